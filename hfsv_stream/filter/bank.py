@@ -97,6 +97,11 @@ class ParticleBank:
         for index, fit in enumerate(fits):
             self.reseed(index, fit)
 
+    def assign(self, index: int, symbol: str, fit: SymbolFit) -> None:
+        """Give a row that has had no bin to another symbol."""
+        self._symbols[index] = symbol
+        self.reseed(index, fit)
+
     def reseed(self, index: int, fit: SymbolFit) -> None:
         """Use this fit for a symbol, from its next open."""
         self._next_seeds[index], self._next_tables[index] = np.zeros((), at.SEED), 0.0
