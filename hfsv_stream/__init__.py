@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from hfsv_stream.feed.wire import Status
     from hfsv_stream.filter.estimate import Estimate
     from hfsv_stream.filter.live import VolatilityFilter
-    from hfsv_stream.ticks.frames import read_ticks
+    from hfsv_stream.reading.frames import read_ticks
 else:
     _HOMES = {
         "Calibration": "calibration",
@@ -51,7 +51,7 @@ else:
         "Status": "feed.wire",
         "Estimate": "filter.estimate",
         "VolatilityFilter": "filter.live",
-        "read_ticks": "ticks.frames",
+        "read_ticks": "reading.frames",
     }
 
     def __getattr__(name: str) -> object:

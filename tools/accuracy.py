@@ -41,10 +41,10 @@ from hfsv_stream.calibration import Calibration, load_calibration
 from hfsv_stream.filter.bank import ParticleBank
 from hfsv_stream.filter.settings import FilterSettings
 from hfsv_stream.model.fit import SymbolFit
+from hfsv_stream.reading.options import ReadOptions
+from hfsv_stream.reading.source import TickSource, open_ticks
 from hfsv_stream.simulation.days import MARKET, simulate_days
 from hfsv_stream.simulation.design import ONE_TICK, WIDE
-from hfsv_stream.ticks.options import ReadOptions
-from hfsv_stream.ticks.source import TickSource, open_ticks
 
 SETS = {
     "ibm-trades": "lean/ibm/*_trade.zip",

@@ -18,11 +18,11 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from hfsv_stream.reading.source import open_ticks
 from hfsv_stream.ticks.binner import Binner
 from hfsv_stream.ticks.days import read_days
 from hfsv_stream.ticks.hours import Market
 from hfsv_stream.ticks.records import SECOND, TICK
-from hfsv_stream.ticks.source import open_ticks
 
 ROWS_PER_SYMBOL = 100_000
 TRADE_COLUMNS = ["Time", "Symbol", "Sale Condition", "Trade Price", "Trade Correction Indicator"]

@@ -23,12 +23,12 @@ from study_results import RESULTS, print_table, remembered
 
 from hfsv_batch.realized.measures import realized_kernel
 from hfsv_batch.realized.table import read_prices
+from hfsv_stream.reading.options import ReadOptions
+from hfsv_stream.reading.source import open_ticks
 from hfsv_stream.simulation.days import simulate_days
 from hfsv_stream.simulation.design import PAPER, TICK_SIZE
 from hfsv_stream.ticks.days import read_days
-from hfsv_stream.ticks.options import ReadOptions
 from hfsv_stream.ticks.records import SECOND, Day
-from hfsv_stream.ticks.source import open_ticks
 
 PARAMETERS = {"alpha": "α̂", "theta": "log₁₀ θ̂", "tau2": "log₁₀ τ̂²", "xi2": "log₁₀ ξ²"}
 RUNAWAY = 1000  # a draw of IV this many times the reference shows a chain that has diverged

@@ -24,10 +24,10 @@ from hfsv_stream.cli.reading import rows_read
 from hfsv_stream.durations import seconds
 from hfsv_stream.errors import DataWarning, InputError
 from hfsv_stream.model.fit import Model
+from hfsv_stream.reading.options import ReadOptions
+from hfsv_stream.reading.source import TickData, TickSource, open_ticks
 from hfsv_stream.ticks.days import read_days
-from hfsv_stream.ticks.options import ReadOptions
 from hfsv_stream.ticks.records import Day
-from hfsv_stream.ticks.source import TickData, TickSource, open_ticks
 
 _FEWEST_DRAWS = 4  # a split chain needs two draws a half
 _MOST_DRAWS, _MOST_CHAINS = 1_000_000, 64

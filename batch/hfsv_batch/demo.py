@@ -21,10 +21,10 @@ from hfsv_stream.errors import ConvergenceWarning
 from hfsv_stream.feed.client import subscribe
 from hfsv_stream.feed.local import LocalFeed, local_feed
 from hfsv_stream.filter.estimate import Estimate
+from hfsv_stream.reading.source import open_ticks
 from hfsv_stream.simulation.days import MARKET, SimulatedDay, simulate_days
 from hfsv_stream.simulation.design import ONE_TICK, WIDE, Design
 from hfsv_stream.ticks.records import SECOND
-from hfsv_stream.ticks.source import open_ticks
 
 _PAST_DAYS = 3
 _DRAWS, _CHAINS = 200, 2  # enough for a demonstration, where `calibrate` would go on to converge

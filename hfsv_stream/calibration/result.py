@@ -14,8 +14,8 @@ from hfsv_stream.calibration.writer import require_days, write_calibration
 from hfsv_stream.durations import seconds
 from hfsv_stream.errors import InputError
 from hfsv_stream.model.fit import Model, SymbolFit
+from hfsv_stream.reading.options import Price
 from hfsv_stream.ticks.hours import Market
-from hfsv_stream.ticks.options import Price
 
 
 @dataclass(frozen=True, eq=False)

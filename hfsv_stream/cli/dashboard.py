@@ -10,7 +10,7 @@ from cyclopts import Parameter
 from hfsv_stream.cli.reading import DEFAULT_READING, rows_read
 from hfsv_stream.errors import InputError
 from hfsv_stream.feed.options import ESTIMATES_ADDRESS
-from hfsv_stream.ticks.options import ReadOptions
+from hfsv_stream.reading.options import ReadOptions
 
 _REPLAYING = Parameter(group="Charting files, with no stream running")
 
@@ -68,7 +68,7 @@ def dashboard(
             from hfsv_stream.feed.local import local_feed
             from hfsv_stream.feed.logs import log_to_stderr
             from hfsv_stream.feed.replay import read_speed
-            from hfsv_stream.ticks.source import open_ticks
+            from hfsv_stream.reading.source import open_ticks
 
             log_to_stderr()
             pace, like = read_speed(speed), load_calibration(calibration, max_draws=1)

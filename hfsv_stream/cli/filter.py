@@ -35,8 +35,8 @@ def filter(
     from hfsv_stream.filter.drops import listed_drops
     from hfsv_stream.filter.engine import MAX_DRAWS
     from hfsv_stream.filter.files import filter_source, precedent
+    from hfsv_stream.reading.source import open_ticks
     from hfsv_stream.tables import csv_text, table_writer
-    from hfsv_stream.ticks.source import open_ticks
 
     rows = 0
     with ExitStack() as stack:

@@ -48,7 +48,7 @@ def replay(
     from hfsv_stream.feed.replay import SOCKET_OPTIONS, Playback, Replay, read_speed
     from hfsv_stream.filter.drops import listed_drops
     from hfsv_stream.filter.estimate import utc
-    from hfsv_stream.ticks.source import open_ticks
+    from hfsv_stream.reading.source import open_ticks
 
     log_to_stderr()
     pace = read_speed(speed)

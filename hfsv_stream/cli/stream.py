@@ -12,7 +12,7 @@ from hfsv_stream.cli.filtering import DEFAULT_FILTERING, CalibrationPath, Filter
 from hfsv_stream.cli.reading import DEFAULT_READING
 from hfsv_stream.feed.logs import LogFormat, log_to_stderr
 from hfsv_stream.feed.options import StreamOptions
-from hfsv_stream.ticks.options import ReadOptions
+from hfsv_stream.reading.options import ReadOptions
 
 _DEFAULT_OPTIONS = StreamOptions()
 

@@ -24,10 +24,10 @@ def ticks(
     output
         A .parquet or .csv file for time, symbol and price. Without it, only the counts are shown.
     """
+    from hfsv_stream.reading.frames import SCHEMA, cleaned_frames
+    from hfsv_stream.reading.source import open_ticks
+    from hfsv_stream.reading.symbols import listed
     from hfsv_stream.tables import table_writer
-    from hfsv_stream.ticks.frames import SCHEMA, cleaned_frames
-    from hfsv_stream.ticks.source import open_ticks
-    from hfsv_stream.ticks.symbols import listed
 
     kept = 0
     with table_writer(output, SCHEMA) if output else nullcontext(lambda _: None) as write:

@@ -14,8 +14,8 @@ from hfsv_stream.errors import InputError
 from hfsv_stream.feed import wire
 from hfsv_stream.filter.estimate import utc
 from hfsv_stream.numbering import count_up
+from hfsv_stream.reading.source import TickSource
 from hfsv_stream.ticks.records import DAY, SECOND
-from hfsv_stream.ticks.source import TickSource
 
 log = logging.getLogger("hfsv")
 

@@ -28,9 +28,9 @@ from hfsv_stream.filter.engine import MAX_DRAWS, Engine, Step
 from hfsv_stream.filter.estimate import utc
 from hfsv_stream.filter.files import precedent
 from hfsv_stream.filter.options import FilterOptions
-from hfsv_stream.ticks.options import ReadOptions
+from hfsv_stream.reading.options import ReadOptions
+from hfsv_stream.reading.source import open_ticks
 from hfsv_stream.ticks.records import SECOND
-from hfsv_stream.ticks.source import open_ticks
 
 log = logging.getLogger("hfsv")
 

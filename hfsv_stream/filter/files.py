@@ -14,7 +14,7 @@ from hfsv_stream.filter.engine import Engine, Step
 from hfsv_stream.filter.estimate import as_frame
 from hfsv_stream.filter.records import ESTIMATE
 from hfsv_stream.filter.settings import FilterSettings
-from hfsv_stream.ticks.source import Precedent, TickSource
+from hfsv_stream.reading.source import Precedent, TickSource
 
 _FRAME_ROWS = 1 << 14
 

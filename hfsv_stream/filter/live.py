@@ -18,9 +18,9 @@ from hfsv_stream.filter.engine import MAX_DRAWS, Engine, Step
 from hfsv_stream.filter.estimate import EARLIEST_NS, LATEST_NS, Estimate, as_objects
 from hfsv_stream.filter.files import filter_source
 from hfsv_stream.filter.options import FilterOptions
-from hfsv_stream.ticks.options import ReadOptions
+from hfsv_stream.reading.options import ReadOptions
+from hfsv_stream.reading.source import open_ticks
 from hfsv_stream.ticks.records import SECOND, TICK
-from hfsv_stream.ticks.source import open_ticks
 
 Time = int | str | dt.datetime | np.datetime64
 

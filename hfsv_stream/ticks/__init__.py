@@ -1,1 +1,1 @@
-"""From files and messages to clean, binned prices."""
+"""The path that every tick takes, live or from a file: trading hours, cleaning and bins."""

@@ -6,10 +6,10 @@ from itertools import groupby
 
 import numpy as np
 
+from hfsv_stream.reading.store import TickSource
 from hfsv_stream.ticks.binner import Binner
 from hfsv_stream.ticks.hours import EPOCH, Market
 from hfsv_stream.ticks.records import BIN, SECOND, Day
-from hfsv_stream.ticks.store import TickSource
 
 
 def read_days(source: TickSource, delta: float) -> Iterator[tuple[str, list[Day]]]:

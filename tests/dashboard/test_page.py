@@ -11,7 +11,7 @@ import pytest
 from hfsv_stream import VolatilityFilter, subscribe
 from hfsv_stream.dashboard.server import serve
 from hfsv_stream.feed.local import local_feed
-from hfsv_stream.ticks.source import open_ticks
+from hfsv_stream.reading.source import open_ticks
 from tests.dashboard.scripted import OPEN, estimate
 
 PLOTS = "(await import('./main.js')).charts.plots"

@@ -10,9 +10,9 @@ from hfsv_batch.evaluation.text import scores_text
 from hfsv_batch.evaluation.walk import calibrate_for, read_histories
 from hfsv_batch.settings import FitSettings
 from hfsv_stream.errors import DataWarning, InputError
+from hfsv_stream.reading.source import open_ticks
 from hfsv_stream.simulation.days import simulate_days
 from hfsv_stream.simulation.design import WIDE
-from hfsv_stream.ticks.source import open_ticks
 
 pytestmark = pytest.mark.filterwarnings("ignore::hfsv_stream.errors.ConvergenceWarning")
 

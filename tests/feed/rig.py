@@ -17,7 +17,7 @@ from hfsv_stream.feed import replay, sockets
 from hfsv_stream.feed.options import StreamOptions
 from hfsv_stream.feed.stream import Stream
 from hfsv_stream.filter.options import FilterOptions
-from hfsv_stream.ticks.source import open_ticks
+from hfsv_stream.reading.source import open_ticks
 
 ANY_PORT = "tcp://127.0.0.1:*"
 PARTICLES = 32

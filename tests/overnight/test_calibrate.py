@@ -10,9 +10,9 @@ from hfsv_batch.cli.calibrate import calibrate as command
 from hfsv_batch.overnight import task
 from hfsv_stream.calibration import load_calibration
 from hfsv_stream.errors import ConvergenceWarning, DataWarning, InputError
+from hfsv_stream.reading.options import ReadOptions
 from hfsv_stream.simulation.days import simulate_days
 from hfsv_stream.simulation.design import PAPER
-from hfsv_stream.ticks.options import ReadOptions
 from tests.calibration.made_up import assert_same_fits
 
 pytestmark = pytest.mark.filterwarnings("ignore::hfsv_stream.errors.ConvergenceWarning")

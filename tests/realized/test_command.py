@@ -7,9 +7,9 @@ import pytest
 
 from hfsv_batch.cli.realized import realized
 from hfsv_stream.errors import InputError
+from hfsv_stream.reading.options import ReadOptions
 from hfsv_stream.simulation.days import simulate_days
 from hfsv_stream.simulation.design import ONE_TICK, WIDE
-from hfsv_stream.ticks.options import ReadOptions
 
 
 def test_each_symbol_and_day_is_near_its_truth(tmp_path, capsys):

@@ -8,8 +8,8 @@ from hfsv_batch.cli.report import report
 from hfsv_batch.report import build, parameters, volatility
 from hfsv_stream.calibration import load_calibration
 from hfsv_stream.errors import DataWarning, InputError
+from hfsv_stream.reading.options import ReadOptions
 from hfsv_stream.ticks.hours import Market
-from hfsv_stream.ticks.options import ReadOptions
 from tests.calibration.made_up import made_up_calibration, made_up_fit
 
 ODD = '<script>alert("$x^$")</script>'

@@ -51,7 +51,7 @@ def evaluate(
     from hfsv_batch.evaluation.yardsticks import Tables
     from hfsv_batch.summaries import printable
     from hfsv_stream.filter.options import FilterOptions
-    from hfsv_stream.ticks.source import open_ticks
+    from hfsv_stream.reading.source import open_ticks
 
     fitting = fit_settings(delta, model, "estimate", True, draws, chains, seed)
     filtering = FilterOptions(particles=particles, seed=seed, horizon=horizon).settings(

@@ -35,8 +35,8 @@ def realized(
     import polars as pl
 
     from hfsv_batch.realized.table import measure_days, read_prices, text_table
+    from hfsv_stream.reading.source import open_ticks
     from hfsv_stream.tables import csv_text, write_table
-    from hfsv_stream.ticks.source import open_ticks
 
     step = seconds(interval, "--interval")
     if not 0.01 <= step <= 86_400:

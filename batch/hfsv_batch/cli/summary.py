@@ -5,7 +5,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from hfsv_stream.ticks.options import ReadOptions
+from hfsv_stream.reading.options import ReadOptions
 
 
 def summary(

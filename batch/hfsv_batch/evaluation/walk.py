@@ -21,10 +21,10 @@ from hfsv_stream.filter.bank import ParticleBank
 from hfsv_stream.filter.estimate import as_frame
 from hfsv_stream.filter.settings import FilterSettings
 from hfsv_stream.model.fit import SymbolFit
+from hfsv_stream.reading.source import TickSource
 from hfsv_stream.ticks.days import read_days
 from hfsv_stream.ticks.hours import Market
 from hfsv_stream.ticks.records import Day
-from hfsv_stream.ticks.source import TickSource
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from hfsv_batch.realized import measures
 from hfsv_batch.realized.prices import Prices, clean_prices
 from hfsv_batch.summaries import printable
 from hfsv_batch.summary_output import aligned
+from hfsv_stream.reading.source import TickSource
 from hfsv_stream.ticks.hours import EPOCH
 from hfsv_stream.ticks.records import DAY
-from hfsv_stream.ticks.source import TickSource
 
 FEWEST_TICKS = 10
 

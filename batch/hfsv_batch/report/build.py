@@ -7,7 +7,7 @@ from pathlib import Path
 from hfsv_batch.report.page import overview_row, page
 from hfsv_batch.report.yardsticks import measure_days
 from hfsv_stream.calibration import CalibrationFile
-from hfsv_stream.ticks.options import ReadOptions
+from hfsv_stream.reading.options import ReadOptions
 
 MOST_DRAWN = 12  # unless they are named: each symbol takes seconds, and most of a megabyte
 

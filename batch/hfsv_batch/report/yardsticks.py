@@ -12,8 +12,8 @@ from hfsv_batch.realized.table import FEWEST_TICKS, read_prices
 from hfsv_batch.summaries import printable
 from hfsv_stream.calibration import Calibration
 from hfsv_stream.errors import DataWarning
-from hfsv_stream.ticks.options import ReadOptions
-from hfsv_stream.ticks.source import open_ticks
+from hfsv_stream.reading.options import ReadOptions
+from hfsv_stream.reading.source import open_ticks
 
 SIGNATURE_STEPS = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1200)  # seconds
 

@@ -7,16 +7,16 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.ticks.files.dates import (
+from hfsv_stream.reading.files.dates import (
     SPREADSHEET_DAYS,
     SPREADSHEET_EPOCH,
     date_in_name,
     evident_order,
     parse_date,
 )
-from hfsv_stream.ticks.files.table import Column, Table
+from hfsv_stream.reading.files.table import Column, Table
+from hfsv_stream.reading.options import DateOrder, ReadOptions
 from hfsv_stream.ticks.hours import EPOCH
-from hfsv_stream.ticks.options import DateOrder, ReadOptions
 from hfsv_stream.ticks.records import DAY, SECOND
 
 UTC, NEW_YORK = ZoneInfo("UTC"), ZoneInfo("America/New_York")

@@ -9,17 +9,17 @@ import polars as pl
 
 from hfsv_stream.compiled import kernel
 from hfsv_stream.errors import DataWarning, InputError
-from hfsv_stream.ticks.book import NOT_FIRM, ROW
-from hfsv_stream.ticks.files.numbers import NumberParser
-from hfsv_stream.ticks.files.table import Chunk
-from hfsv_stream.ticks.formats.reader import FLAGS, Reader
+from hfsv_stream.reading.book import NOT_FIRM, ROW
+from hfsv_stream.reading.files.numbers import NumberParser
+from hfsv_stream.reading.files.table import Chunk
+from hfsv_stream.reading.formats.reader import FLAGS, Reader
+from hfsv_stream.reading.options import Price, ReadOptions
+from hfsv_stream.reading.pipeline import ahead
+from hfsv_stream.reading.spool import Spool
+from hfsv_stream.reading.symbols import UNREADABLE, UNWANTED, Numbering
 from hfsv_stream.ticks.grid import FIRST_DAY, LAST_DAY
 from hfsv_stream.ticks.hours import Market
-from hfsv_stream.ticks.options import Price, ReadOptions
-from hfsv_stream.ticks.pipeline import ahead
 from hfsv_stream.ticks.records import DAY
-from hfsv_stream.ticks.spool import Spool
-from hfsv_stream.ticks.symbols import UNREADABLE, UNWANTED, Numbering
 
 MAX_EXCHANGES = 255
 

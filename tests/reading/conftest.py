@@ -3,8 +3,8 @@ import warnings
 import pytest
 
 from hfsv_stream.errors import DataWarning
-from hfsv_stream.ticks.options import ReadOptions
-from hfsv_stream.ticks.source import open_ticks
+from hfsv_stream.reading.options import ReadOptions
+from hfsv_stream.reading.source import open_ticks
 
 
 @pytest.fixture

@@ -9,15 +9,15 @@ import pytest
 
 from hfsv_stream.cli import ticks as command
 from hfsv_stream.errors import InputError
-from hfsv_stream.ticks import spool
+from hfsv_stream.reading import spool
+from hfsv_stream.reading.files import delimited
+from hfsv_stream.reading.frames import read_ticks
+from hfsv_stream.reading.options import ReadOptions
+from hfsv_stream.reading.source import open_ticks
 from hfsv_stream.ticks.binner import Binner
 from hfsv_stream.ticks.days import read_days
-from hfsv_stream.ticks.files import delimited
-from hfsv_stream.ticks.frames import read_ticks
 from hfsv_stream.ticks.hours import Market
-from hfsv_stream.ticks.options import ReadOptions
 from hfsv_stream.ticks.records import SECOND
-from hfsv_stream.ticks.source import open_ticks
 
 OPEN = 1_514_903_400 * SECOND  # 2018-01-02 in New York
 NAMELESS = "time,price\n2018-01-02 10:00:00,10\n"

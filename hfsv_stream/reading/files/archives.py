@@ -17,7 +17,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from hfsv_stream.errors import DataWarning, InputError
-from hfsv_stream.ticks.files.dbn import dbn_as_csv
+from hfsv_stream.reading.files.dbn import dbn_as_csv
 
 if sys.version_info >= (3, 14):
     from compression import zstd

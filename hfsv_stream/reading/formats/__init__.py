@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from hfsv_stream.ticks.files.archives import Blob
-from hfsv_stream.ticks.files.delimited import DelimitedTable
-from hfsv_stream.ticks.files.table import FrameTable, Table, plain_name
-from hfsv_stream.ticks.formats import crypto, databento, lean, lobster, plain, taq
-from hfsv_stream.ticks.formats.reader import Reader
-from hfsv_stream.ticks.options import ReadOptions
+from hfsv_stream.reading.files.archives import Blob
+from hfsv_stream.reading.files.delimited import DelimitedTable
+from hfsv_stream.reading.files.table import FrameTable, Table, plain_name
+from hfsv_stream.reading.formats import crypto, databento, lean, lobster, plain, taq
+from hfsv_stream.reading.formats.reader import Reader
+from hfsv_stream.reading.options import ReadOptions
 
 FORMATS = {  # the first to recognise a file reads it
     "lean": lean.LEAN,

@@ -2,9 +2,9 @@ import numpy as np
 import polars as pl
 import pytest
 
+from hfsv_stream.reading.options import ReadOptions
+from hfsv_stream.reading.source import open_ticks
 from hfsv_stream.ticks.days import read_days
-from hfsv_stream.ticks.options import ReadOptions
-from hfsv_stream.ticks.source import open_ticks
 
 pytestmark = pytest.mark.filterwarnings("ignore::hfsv_stream.errors.DataWarning")
 

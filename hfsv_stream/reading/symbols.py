@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from hfsv_stream.errors import InputError
+from hfsv_stream.reading.files.codes import by_code
 from hfsv_stream.tables import FORMULA_START
-from hfsv_stream.ticks.files.codes import by_code
 
 MAX_SYMBOL_LENGTH = 64
 UNWANTED, UNREADABLE = -1, -2

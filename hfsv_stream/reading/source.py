@@ -11,16 +11,16 @@ import numpy as np
 import polars as pl
 
 from hfsv_stream.errors import DataWarning, InputError
-from hfsv_stream.ticks.files.archives import find_blobs
-from hfsv_stream.ticks.files.table import FrameTable, Table
-from hfsv_stream.ticks.formats import open_readers, open_table
-from hfsv_stream.ticks.formats.reader import Reader, symbol_in_name
+from hfsv_stream.reading.files.archives import find_blobs
+from hfsv_stream.reading.files.table import FrameTable, Table
+from hfsv_stream.reading.formats import open_readers, open_table
+from hfsv_stream.reading.formats.reader import Reader, symbol_in_name
+from hfsv_stream.reading.intake import Intake
+from hfsv_stream.reading.options import Price, ReadOptions
+from hfsv_stream.reading.store import TickSource
+from hfsv_stream.reading.symbols import listed
 from hfsv_stream.ticks.hours import Market
-from hfsv_stream.ticks.intake import Intake
-from hfsv_stream.ticks.options import Price, ReadOptions
 from hfsv_stream.ticks.records import SECOND
-from hfsv_stream.ticks.store import TickSource
-from hfsv_stream.ticks.symbols import listed
 
 PathLike = str | os.PathLike[str]
 TickData = PathLike | Iterable[PathLike] | pl.DataFrame | pl.LazyFrame  # or a pandas frame

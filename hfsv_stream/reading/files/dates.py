@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Iterable
 
-from hfsv_stream.ticks.options import DateOrder
+from hfsv_stream.reading.options import DateOrder
 
 SPREADSHEET_EPOCH, SPREADSHEET_DAYS = dt.date(1899, 12, 30), range(25_569, 73_051)  # 1970 to 2099
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from hfsv_stream.ticks.files.table import Column, Table
+from hfsv_stream.reading.files.table import Column, Table
+from hfsv_stream.reading.options import Price, ReadOptions
 from hfsv_stream.ticks.hours import Market
-from hfsv_stream.ticks.options import Price, ReadOptions
 
 # The boolean columns by which `Reader.convert` drops a row; the first that is true is counted.
 FLAGS = ("not_a_trade", "corrected", "sale_condition", "quote_condition", "suspicious")

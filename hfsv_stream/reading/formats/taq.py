@@ -4,19 +4,19 @@ from collections.abc import Callable, Mapping, Sequence
 
 import polars as pl
 
-from hfsv_stream.ticks.files.codes import where
-from hfsv_stream.ticks.files.table import Column, Table, find_column
-from hfsv_stream.ticks.files.times import (
+from hfsv_stream.reading.files.codes import where
+from hfsv_stream.reading.files.table import Column, Table, find_column
+from hfsv_stream.reading.files.times import (
     NEW_YORK,
     TimeParser,
     file_date,
     from_clock_digits,
     midnight,
 )
-from hfsv_stream.ticks.formats.plain import NAMES, named_columns
-from hfsv_stream.ticks.formats.reader import Format, Reader
+from hfsv_stream.reading.formats.plain import NAMES, named_columns
+from hfsv_stream.reading.formats.reader import Format, Reader
+from hfsv_stream.reading.options import Price, ReadOptions
 from hfsv_stream.ticks.hours import Market
-from hfsv_stream.ticks.options import Price, ReadOptions
 
 _NAMES = {
     **NAMES,

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from hfsv_stream.ticks.files.codes import where
-from hfsv_stream.ticks.files.table import Table, find_column
-from hfsv_stream.ticks.files.times import UTC, TimeParser
-from hfsv_stream.ticks.formats.plain import named_columns
-from hfsv_stream.ticks.formats.reader import Format, Reader
+from hfsv_stream.reading.files.codes import where
+from hfsv_stream.reading.files.table import Table, find_column
+from hfsv_stream.reading.files.times import UTC, TimeParser
+from hfsv_stream.reading.formats.plain import named_columns
+from hfsv_stream.reading.formats.reader import Format, Reader
+from hfsv_stream.reading.options import ReadOptions
 from hfsv_stream.ticks.hours import Market
-from hfsv_stream.ticks.options import ReadOptions
 
 _NAMES = {
     "symbol": "symbol instrumentid",

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import polars as pl
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.ticks.files.codes import where
-from hfsv_stream.ticks.files.table import Column, Table
-from hfsv_stream.ticks.files.times import NEW_YORK, UTC, after_midnight, file_date, midnight
-from hfsv_stream.ticks.formats.reader import Format, Reader
+from hfsv_stream.reading.files.codes import where
+from hfsv_stream.reading.files.table import Column, Table
+from hfsv_stream.reading.files.times import NEW_YORK, UTC, after_midnight, file_date, midnight
+from hfsv_stream.reading.formats.reader import Format, Reader
+from hfsv_stream.reading.options import Price, ReadOptions
 from hfsv_stream.ticks.hours import Market
-from hfsv_stream.ticks.options import Price, ReadOptions
 
 _NAME = re.compile(r"\d{8}_(.+?)_(?:(?:trade|quote)_tick|tick_(?:trade|quote))\.csv", re.I)
 _EQUITY_SCALE = 10_000

@@ -15,9 +15,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.ticks.files import delimited
-from hfsv_stream.ticks.files.archives import zstd
-from hfsv_stream.ticks.files.lines import odd_rows
+from hfsv_stream.reading.files import delimited
+from hfsv_stream.reading.files.archives import zstd
+from hfsv_stream.reading.files.lines import odd_rows
 
 HEADER = "time,symbol,price"
 ROWS = [

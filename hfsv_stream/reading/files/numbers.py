@@ -3,8 +3,8 @@
 import polars as pl
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.ticks.files.table import Table
-from hfsv_stream.ticks.options import DecimalMark
+from hfsv_stream.reading.files.table import Table
+from hfsv_stream.reading.options import DecimalMark
 
 _PADDING = r"""[\s"'’$€£¥]"""
 _WRITTEN = {

@@ -5,9 +5,9 @@ from typing import Any
 
 import polars as pl
 
-from hfsv_stream.ticks.options import ReadOptions
-from hfsv_stream.ticks.source import TickData, open_ticks
-from hfsv_stream.ticks.store import TickSource
+from hfsv_stream.reading.options import ReadOptions
+from hfsv_stream.reading.source import TickData, open_ticks
+from hfsv_stream.reading.store import TickSource
 
 SCHEMA = pl.Schema({"time": pl.Datetime("ns", "UTC"), "symbol": pl.String(), "price": pl.Float64()})
 

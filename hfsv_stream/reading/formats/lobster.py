@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping, Sequence
 import polars as pl
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.ticks.files.codes import where
-from hfsv_stream.ticks.files.table import Chunk, Column, Table
-from hfsv_stream.ticks.files.times import NEW_YORK, after_midnight, file_date, midnight
-from hfsv_stream.ticks.formats.reader import Format, Reader
+from hfsv_stream.reading.files.codes import where
+from hfsv_stream.reading.files.table import Chunk, Column, Table
+from hfsv_stream.reading.files.times import NEW_YORK, after_midnight, file_date, midnight
+from hfsv_stream.reading.formats.reader import Format, Reader
+from hfsv_stream.reading.options import Price, ReadOptions
 from hfsv_stream.ticks.hours import Market
-from hfsv_stream.ticks.options import Price, ReadOptions
 
 _NAME = re.compile(r"(.+?)_\d{4}-\d\d-\d\d_\d+_\d+_(message|orderbook)_\d+")
 _SCALE = 10_000

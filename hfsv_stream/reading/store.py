@@ -9,12 +9,12 @@ from typing import Self
 import numpy as np
 
 from hfsv_stream.errors import InputError
+from hfsv_stream.reading.book import Book
+from hfsv_stream.reading.intake import Intake
+from hfsv_stream.reading.pipeline import ahead
+from hfsv_stream.reading.spool import Spool
 from hfsv_stream.ticks.binner import Binner
-from hfsv_stream.ticks.book import Book
-from hfsv_stream.ticks.intake import Intake
-from hfsv_stream.ticks.pipeline import ahead
 from hfsv_stream.ticks.records import SECOND, TICK
-from hfsv_stream.ticks.spool import Spool
 
 
 class TickSource:

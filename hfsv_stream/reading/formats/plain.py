@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.ticks.files.table import Column, Table, find_column, plain_name
-from hfsv_stream.ticks.files.times import UTC, TimeParser
-from hfsv_stream.ticks.formats.reader import Format, Reader, symbol_in_name
+from hfsv_stream.reading.files.table import Column, Table, find_column, plain_name
+from hfsv_stream.reading.files.times import UTC, TimeParser
+from hfsv_stream.reading.formats.reader import Format, Reader, symbol_in_name
+from hfsv_stream.reading.options import Price, ReadOptions
 from hfsv_stream.ticks.hours import Market
-from hfsv_stream.ticks.options import Price, ReadOptions
 
 Names = Mapping[str, str]  # for each role, the plain names that it goes by, best first
 

@@ -10,11 +10,11 @@ import numpy as np
 import polars as pl
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.ticks.files.archives import Blob
-from hfsv_stream.ticks.files.lines import odd_rows
-from hfsv_stream.ticks.files.table import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Column, plain_name
-from hfsv_stream.ticks.files.text import MAX_LINE_BYTES, text_blocks
-from hfsv_stream.ticks.pipeline import ahead
+from hfsv_stream.reading.files.archives import Blob
+from hfsv_stream.reading.files.lines import odd_rows
+from hfsv_stream.reading.files.table import CHUNK_ROWS, SAMPLE_ROWS, Chunk, Column, plain_name
+from hfsv_stream.reading.files.text import MAX_LINE_BYTES, text_blocks
+from hfsv_stream.reading.pipeline import ahead
 
 MAX_COLUMNS = 1_000
 BLOCK_BYTES = 24 << 20

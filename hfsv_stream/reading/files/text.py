@@ -8,7 +8,7 @@ from collections.abc import Generator, Iterator
 from typing import IO, Any
 
 from hfsv_stream.errors import DataWarning, InputError
-from hfsv_stream.ticks.files.archives import Blob
+from hfsv_stream.reading.files.archives import Blob
 
 MAX_LINE_BYTES = 1 << 16
 

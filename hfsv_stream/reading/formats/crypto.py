@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 import polars as pl
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.ticks.files.table import Column, Table, find_column
-from hfsv_stream.ticks.files.times import UTC, TimeParser
-from hfsv_stream.ticks.formats.plain import NAMES, named_columns
-from hfsv_stream.ticks.formats.reader import Format, Reader
+from hfsv_stream.reading.files.table import Column, Table, find_column
+from hfsv_stream.reading.files.times import UTC, TimeParser
+from hfsv_stream.reading.formats.plain import NAMES, named_columns
+from hfsv_stream.reading.formats.reader import Format, Reader
+from hfsv_stream.reading.options import ReadOptions
 from hfsv_stream.ticks.hours import Market
-from hfsv_stream.ticks.options import ReadOptions
 
 _BINANCE_NAME = re.compile(r"(\w+)-(?:trades|aggTrades)-\d{4}-\d\d")
 
