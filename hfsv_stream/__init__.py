@@ -36,8 +36,8 @@ __all__ = [
 
 if TYPE_CHECKING:
     from hfsv_stream.calibration import Calibration, load_calibration
-    from hfsv_stream.feed.client import Subscription, day_so_far, subscribe
-    from hfsv_stream.feed.wire import Status
+    from hfsv_stream.feed.wire.client import Subscription, day_so_far, subscribe
+    from hfsv_stream.feed.wire.messages import Status
     from hfsv_stream.filter.estimate import Estimate
     from hfsv_stream.filter.live import VolatilityFilter
     from hfsv_stream.reading.frames import read_ticks
@@ -45,10 +45,10 @@ else:
     _HOMES = {
         "Calibration": "calibration",
         "load_calibration": "calibration",
-        "Subscription": "feed.client",
-        "day_so_far": "feed.client",
-        "subscribe": "feed.client",
-        "Status": "feed.wire",
+        "Subscription": "feed.wire.client",
+        "day_so_far": "feed.wire.client",
+        "subscribe": "feed.wire.client",
+        "Status": "feed.wire.messages",
         "Estimate": "filter.estimate",
         "VolatilityFilter": "filter.live",
         "read_ticks": "reading.frames",

@@ -16,7 +16,7 @@ import polars as pl
 from load_rig import HFSV, Bench, Running, names, running, show, ticks_of
 
 import hfsv_stream
-from hfsv_stream.feed import wire
+from hfsv_stream.feed.wire import messages
 from hfsv_stream.filter.live import VolatilityFilter
 
 KILLS, DAYS, MALFORMED = 8, 20, 100_000
@@ -35,7 +35,7 @@ def _as_frame(payloads: list[bytes]) -> pl.DataFrame:
 def _send_json(stream: Running, ticks: pl.DataFrame) -> None:
     for stamp, symbol, price in ticks.with_columns(pl.col("time").to_physical()).rows():
         payload = json.dumps({"time": stamp, "price": price}).encode()
-        stream.feed.send_multipart([wire.topic(wire.TICK, symbol), payload])
+        stream.feed.send_multipart([messages.topic(messages.TICK, symbol), payload])
 
 
 @contextmanager
@@ -78,9 +78,9 @@ def memory(bench: Bench) -> None:
         _replay(bench, ticks_of(names(5), DAYS), "max") as address,
         bench.stream(5, *flags, ticks=address) as stream,
     ):
-        while (message := stream.read())[0] != wire.END:
+        while (message := stream.read())[0] != messages.END:
             date = message[1].partition(b'"time":"')[2][:10]
-            if message[0].startswith(wire.VOL) and date not in sizes:
+            if message[0].startswith(messages.VOL) and date not in sizes:
                 sizes[date] = stream.megabytes("VmRSS")
         after = [*list(sizes.values())[1:], stream.megabytes("VmRSS")]
     chosen = ", ".join(f"{after[day - 1]:.0f}" for day in (1, 5, 10, 15, DAYS))
@@ -90,7 +90,7 @@ def memory(bench: Bench) -> None:
 def _junk(stamp: int) -> list[list[bytes]]:
     topic, tick = b"tick|S00000|", b'{"time": %d, "price": %%s}' % stamp
     packed = [
-        wire.pack(np.array([(stamp, price, 0, 0, b"S00000")], wire.packed_dtype(6)))
+        messages.pack(np.array([(stamp, price, 0, 0, b"S00000")], messages.packed_dtype(6)))
         for price in (180, np.nan, 0, -180)
     ]
     return [
@@ -112,7 +112,7 @@ def malformed(bench: Bench) -> None:
             _send_json(stream, ticks[start:end])
             for frames in _junk(ticks["time"].to_physical()[int(end) - 1] + 60 * 10**9):
                 stream.feed.send_multipart(frames)
-        stream.feed.send_multipart([wire.END, b"{}"])
+        stream.feed.send_multipart([messages.END, b"{}"])
         found = _as_frame(stream.to_end())
     show("counted as malformed", f"{stream.status['drops']['malformed']:,}")
     show("against hfsv filter", _verdict(found, VolatilityFilter(bench.calibration(1)).run(ticks)))
@@ -131,7 +131,7 @@ def read_only(bench: Bench) -> None:
     with running(words, env=environment, cwd=copy.parent) as stream:
         cpu = stream.cpu_seconds()
         _send_json(stream, ticks)
-        stream.feed.send_multipart([wire.END, b"{}"])
+        stream.feed.send_multipart([messages.END, b"{}"])
         found = _as_frame(stream.to_end())
     show("start-up, compiling every kernel", f"{stream.start_up:.1f} s ({cpu:.1f} s of CPU)")
     show("against hfsv filter", _verdict(found, VolatilityFilter(bench.calibration(1)).run(ticks)))

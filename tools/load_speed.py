@@ -10,7 +10,7 @@ import numpy as np
 import zmq
 from load_rig import ANY_PORT, Bench, Running, names, running, show
 
-from hfsv_stream.feed import wire
+from hfsv_stream.feed.wire import messages
 from hfsv_stream.numbering import count_up
 
 SECOND = 10**9
@@ -46,7 +46,7 @@ class Trades:
     def between(self, start: int, end: int, count: int) -> np.ndarray:
         rows = self._rng.integers(len(self._names), size=count, dtype=np.int32)
         self._prices[rows] += self._rng.normal(0, 0.002, count)
-        records = np.zeros(count, wire.packed_dtype(8))
+        records = np.zeros(count, messages.packed_dtype(8))
         records["time"] = start + np.arange(1, count + 1) * (end - start) // count
         records["price"] = np.round(self._prices[rows] + self._rng.uniform(-0.02, 0.02, count), 2)
         records["seq"], records["symbol"] = count_up(rows, self._seq), self._names[rows]
@@ -64,7 +64,7 @@ def _publish_live(pipe, symbols: int, seconds: int) -> None:
         start = pipe.recv()
         for due in range(start + step, start + seconds * SECOND + step, step):
             time.sleep(max(due - time.time_ns(), 0) / SECOND)
-            socket.send_multipart(wire.pack(trades.between(due - step, due, count)))
+            socket.send_multipart(messages.pack(trades.between(due - step, due, count)))
         pipe.recv()
 
 
@@ -98,7 +98,7 @@ def _live(bench: Bench, symbols: int) -> float:
         stopping = time.monotonic() - stopping
         pipe.send(None)
     publisher.join()
-    closes = ((at, wire.nanoseconds(json.loads(payload)["time"])) for at, payload in arrivals)
+    closes = ((at, messages.nanoseconds(json.loads(payload)["time"])) for at, payload in arrivals)
     last = start + (bench.seconds - 1) * SECOND
     delays = np.array([(at - close) / 1e6 for at, close in closes if close <= last])
     due = symbols * (bench.seconds - 1)
@@ -131,7 +131,7 @@ def capacity(bench: Bench) -> None:
 
 def _tick(stamp: int, price: float, symbol: str = "S00000", seq: int = 0) -> list[bytes]:
     payload = json.dumps({"time": stamp, "price": price, "seq": seq})
-    return [wire.topic(wire.TICK, symbol), payload.encode()]
+    return [messages.topic(messages.TICK, symbol), payload.encode()]
 
 
 def _round_trips(stream: Running, *, by_clock: bool) -> np.ndarray:
@@ -145,8 +145,8 @@ def _round_trips(stream: Running, *, by_clock: bool) -> np.ndarray:
                 continue
         time.sleep(0.001)
         began = time.perf_counter()
-        stream.feed.send_multipart(wire.clock(edge) if by_clock else tick)
-        while not stream.read()[0].startswith(wire.VOL):
+        stream.feed.send_multipart(messages.clock(edge) if by_clock else tick)
+        while not stream.read()[0].startswith(messages.VOL):
             pass
         times.append(1e6 * (time.perf_counter() - began))
     return np.percentile(times, [50, 99])
@@ -163,19 +163,19 @@ def latency(bench: Bench) -> None:
         show(label, f"{median:.0f}, {p99:.0f} µs (median {median / bare[0]:.1f} × the relay's)")
 
 
-def _flat_out(stream: Running, messages: list[list[bytes]]) -> float:
+def _flat_out(stream: Running, batch: list[list[bytes]]) -> float:
     """The stream's CPU seconds for some messages. The wall clock would time the publisher too."""
     stream.feed.send_multipart(_tick(OPEN, 180.0))  # the first tick looks up the calendar
-    stream.feed.send_multipart(wire.clock(OPEN + 5 * SECOND))
-    while not stream.read()[0].startswith(wire.VOL):
+    stream.feed.send_multipart(messages.clock(OPEN + 5 * SECOND))
+    while not stream.read()[0].startswith(messages.VOL):
         pass
     cpu = stream.cpu_seconds()
     stream.process.send_signal(signal.SIGSTOP)  # let a backlog build, as when the core is full
-    for frames in messages:
+    for frames in batch:
         stream.feed.send_multipart(frames)
-    stream.feed.send_multipart(wire.clock(OPEN + 10 * SECOND))
+    stream.feed.send_multipart(messages.clock(OPEN + 10 * SECOND))
     stream.process.send_signal(signal.SIGCONT)
-    while not stream.read()[0].startswith(wire.VOL):
+    while not stream.read()[0].startswith(messages.VOL):
         pass
     return stream.cpu_seconds() - cpu
 
@@ -193,5 +193,5 @@ def rates(bench: Bench) -> None:
     show("JSON, one tick a message", f"{rate:,.0f} ({rate / bare:.2f} × the bare loop)")
     many = Trades(1000).between(start, end, 5_000_000)
     with bench.stream(1000) as stream:
-        rate = len(many) / _flat_out(stream, [wire.pack(part) for part in np.split(many, 5000)])
+        rate = len(many) / _flat_out(stream, [messages.pack(part) for part in np.split(many, 5000)])
     show("packed, 1,000 ticks a message", f"{rate:,.0f} ({rate / bare:.0f} × the bare loop)")

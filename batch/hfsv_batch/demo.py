@@ -18,8 +18,8 @@ from rich.table import Table
 from hfsv_batch.calibration import calibrate
 from hfsv_stream.dashboard.server import announce, serve
 from hfsv_stream.errors import ConvergenceWarning
-from hfsv_stream.feed.client import subscribe
 from hfsv_stream.feed.local import LocalFeed, local_feed
+from hfsv_stream.feed.wire.client import subscribe
 from hfsv_stream.filter.estimate import Estimate
 from hfsv_stream.reading.source import open_ticks
 from hfsv_stream.simulation.days import MARKET, SimulatedDay, simulate_days

@@ -9,7 +9,7 @@ from cyclopts import Parameter
 
 from hfsv_stream.cli.reading import DEFAULT_READING, rows_read
 from hfsv_stream.errors import InputError
-from hfsv_stream.feed.options import ESTIMATES_ADDRESS
+from hfsv_stream.feed.wire.addresses import ESTIMATES_ADDRESS
 from hfsv_stream.reading.options import ReadOptions
 
 _REPLAYING = Parameter(group="Charting files, with no stream running")
@@ -65,9 +65,9 @@ def dashboard(
         feed = None
         if calibration:
             from hfsv_stream.calibration import load_calibration
+            from hfsv_stream.cli.logs import log_to_stderr
             from hfsv_stream.feed.local import local_feed
-            from hfsv_stream.feed.logs import log_to_stderr
-            from hfsv_stream.feed.replay import read_speed
+            from hfsv_stream.feed.sources.replay import read_speed
             from hfsv_stream.reading.source import open_ticks
 
             log_to_stderr()

@@ -13,6 +13,6 @@ def keygen(name: Path) -> None:
     Args:
         name: The path of the two files, without their endings.
     """
-    from hfsv_stream.feed.keys import write_pair
+    from hfsv_stream.feed.wire.keys import write_pair
 
     print(*write_pair(name), sep="\n")

@@ -8,10 +8,10 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from hfsv_stream.cli.logs import log_to_stderr
 from hfsv_stream.cli.reading import DEFAULT_READING, Files, Reading, rows_read
 from hfsv_stream.errors import InputError
-from hfsv_stream.feed.logs import log_to_stderr
-from hfsv_stream.feed.options import TICKS_ADDRESS
+from hfsv_stream.feed.wire.addresses import TICKS_ADDRESS
 
 log = logging.getLogger("hfsv")
 
@@ -44,8 +44,8 @@ def replay(
         allow: The folder that holds the .key file of each subscriber to admit.
     """
     from hfsv_stream.cli.progress import progress_bar
-    from hfsv_stream.feed import sockets
-    from hfsv_stream.feed.replay import SOCKET_OPTIONS, Playback, Replay, read_speed
+    from hfsv_stream.feed.sources.replay import SOCKET_OPTIONS, Playback, Replay, read_speed
+    from hfsv_stream.feed.wire import sockets
     from hfsv_stream.filter.drops import listed_drops
     from hfsv_stream.filter.estimate import utc
     from hfsv_stream.reading.source import open_ticks

@@ -9,9 +9,9 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from hfsv_stream.cli.filtering import DEFAULT_FILTERING, CalibrationPath, Filtering
+from hfsv_stream.cli.logs import LogFormat, log_to_stderr
 from hfsv_stream.cli.reading import DEFAULT_READING
-from hfsv_stream.feed.logs import LogFormat, log_to_stderr
-from hfsv_stream.feed.options import StreamOptions
+from hfsv_stream.feed.service.options import StreamOptions
 from hfsv_stream.reading.options import ReadOptions
 
 _DEFAULT_OPTIONS = StreamOptions()
@@ -41,7 +41,7 @@ def stream(
         warm_up: Tick files of the day so far, to go through before the feed.
         log: The format of the log on standard error.
     """
-    from hfsv_stream.feed.stream import Stream
+    from hfsv_stream.feed.service.stream import Stream
 
     log_to_stderr(log)
     stop = Event()

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.feed.options import ESTIMATES_ADDRESS
+from hfsv_stream.feed.wire.addresses import ESTIMATES_ADDRESS
 
 
 def watch(

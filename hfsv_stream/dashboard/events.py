@@ -10,7 +10,7 @@ from dataclasses import asdict
 from hfsv_stream.dashboard.health import health
 from hfsv_stream.dashboard.source import Source, vol_band
 from hfsv_stream.errors import InputError
-from hfsv_stream.feed.client import Subscription
+from hfsv_stream.feed.wire.client import Subscription
 from hfsv_stream.filter.estimate import Estimate
 from hfsv_stream.ticks.hours import Market
 from hfsv_stream.ticks.records import SECOND

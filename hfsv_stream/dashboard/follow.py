@@ -11,7 +11,7 @@ import msgspec
 from hfsv_stream.dashboard.health import health
 from hfsv_stream.dashboard.source import Source
 from hfsv_stream.errors import DataWarning
-from hfsv_stream.feed.client import Subscription
+from hfsv_stream.feed.wire.client import Subscription
 from hfsv_stream.filter.estimate import Estimate
 
 _REFRESH_SECONDS = 0.25

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from hfsv_stream.feed.client import Subscription
+from hfsv_stream.feed.wire.client import Subscription
 
 _ROUTINE = ("duplicate", "outside_hours")  # every real feed is full of these
 

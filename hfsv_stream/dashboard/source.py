@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from hfsv_stream.feed.client import Subscription, day_so_far, subscribe
+from hfsv_stream.feed.wire.client import Subscription, day_so_far, subscribe
 from hfsv_stream.filter.estimate import Estimate
 
 

@@ -1,1 +1,1 @@
-"""ZeroMQ: the wire, the stream, the replay and the client."""
+"""The live system: sources put ticks on the wire, and the stream turns them into estimates."""

@@ -6,9 +6,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from threading import Event
 
-from hfsv_stream.feed import replay, sockets
-from hfsv_stream.feed.options import StreamOptions
-from hfsv_stream.feed.stream import Stream
+from hfsv_stream.feed.service.options import StreamOptions
+from hfsv_stream.feed.service.stream import Stream
+from hfsv_stream.feed.sources import replay
+from hfsv_stream.feed.wire import sockets
 from hfsv_stream.filter.options import FilterOptions
 from hfsv_stream.reading.source import TickSource
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from hfsv_stream.feed.clock import FeedClock
+from hfsv_stream.feed.service.clock import FeedClock
 from hfsv_stream.ticks.records import DAY, SECOND, TICK
 
 NOW = 1_800_000_000 * SECOND

@@ -13,10 +13,11 @@ import zmq
 
 from hfsv_stream.calibration import load_calibration
 from hfsv_stream.errors import InputError
-from hfsv_stream.feed import history, sockets
-from hfsv_stream.feed.client import day_so_far, subscribe
-from hfsv_stream.feed.options import StreamOptions
-from hfsv_stream.feed.replay import read_speed
+from hfsv_stream.feed.service import history
+from hfsv_stream.feed.service.options import StreamOptions
+from hfsv_stream.feed.sources.replay import read_speed
+from hfsv_stream.feed.wire import sockets
+from hfsv_stream.feed.wire.client import day_so_far, subscribe
 from hfsv_stream.filter.live import VolatilityFilter
 from tests.feed.rig import (
     PARTICLES,
@@ -79,7 +80,7 @@ def test_a_plain_subscriber_reads_the_chosen_stretch_with_numpy(ticks):
 
 
 def test_a_replay_keeps_within_two_receipts_of_a_stream(ticks, monkeypatch):
-    monkeypatch.setattr("hfsv_stream.feed.replay._RECEIPT_TICKS", 4096)
+    monkeypatch.setattr("hfsv_stream.feed.sources.replay._RECEIPT_TICKS", 4096)
     sent = []
     with (
         replayer(ticks) as (player, address),

@@ -9,9 +9,10 @@ import polars as pl
 import pytest
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.feed import record, sockets
-from hfsv_stream.feed.client import day_so_far
-from hfsv_stream.feed.record import Record
+from hfsv_stream.feed.storage import record
+from hfsv_stream.feed.storage.record import Record
+from hfsv_stream.feed.wire import sockets
+from hfsv_stream.feed.wire.client import day_so_far
 from hfsv_stream.filter.records import ESTIMATE
 from tests.feed.rig import (
     PARTICLES,

@@ -5,8 +5,8 @@ import pytest
 
 from hfsv_stream.cli.keygen import keygen
 from hfsv_stream.errors import InputError
-from hfsv_stream.feed import keys, sockets
-from hfsv_stream.feed.client import subscribe
+from hfsv_stream.feed.wire import keys, sockets
+from hfsv_stream.feed.wire.client import subscribe
 from tests.feed.rig import ANY_PORT, replayer, streaming, wait_until
 
 

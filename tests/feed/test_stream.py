@@ -14,8 +14,9 @@ import pytest
 import zmq
 
 from hfsv_stream.calibration import load_calibration
-from hfsv_stream.feed import publisher, stream, wire
-from hfsv_stream.feed.client import subscribe
+from hfsv_stream.feed.service import publisher, stream
+from hfsv_stream.feed.wire import messages
+from hfsv_stream.feed.wire.client import subscribe
 from hfsv_stream.filter.live import VolatilityFilter
 from hfsv_stream.ticks.hours import Market
 from tests.feed.rig import (
@@ -45,7 +46,7 @@ def rig(calibration_file):
 
 def malformed(stamp):
     def packed(price):
-        return wire.pack(np.array([(stamp, price, 0, 0, b"AAA")], wire.packed_dtype(3)))
+        return messages.pack(np.array([(stamp, price, 0, 0, b"AAA")], messages.packed_dtype(3)))
 
     tick = b'{"time": %d, "price": %%s}' % stamp
     return [
@@ -84,10 +85,10 @@ def test_json_ticks_among_malformed_messages_equal_the_filter(rig, ticks, expect
 
 def test_a_large_message_after_many_small_ones_stalls_nothing(rig):
     feeder, _, reader = rig
-    large = np.array([(OPEN, 180, 0, 0, b"AAA")] * 50_000, wire.packed_dtype(3))
+    large = np.array([(OPEN, 180, 0, 0, b"AAA")] * 50_000, messages.packed_dtype(3))
     for total, sizes in ((53_000, [1] * 3000 + [50_000]), (53_001, [1])):
         for size in sizes:
-            feeder.socket.send_multipart(wire.pack(large[:size]))
+            feeder.socket.send_multipart(messages.pack(large[:size]))
         reader.until(lambda total=total: reader.status["ticks"] == total)
 
 
@@ -156,7 +157,7 @@ def test_a_stalled_subscriber_holds_up_nobody_and_learns_of_its_gap(
     calibration_file, ticks, expected, tmp_path, monkeypatch
 ):
     monkeypatch.setitem(publisher.SOCKET_OPTIONS, zmq.SNDHWM, 2000)
-    monkeypatch.setattr("hfsv_stream.feed.client._QUEUE", 10)
+    monkeypatch.setattr("hfsv_stream.feed.wire.client._QUEUE", 10)
     address = f"ipc://{tmp_path}/estimates"  # a Unix socket buffers little
     with (
         Feeder() as feeder,

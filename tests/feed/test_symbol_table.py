@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hfsv_stream.feed.symbol_table import UNKNOWN, SymbolTable
+from hfsv_stream.feed.service.symbol_table import UNKNOWN, SymbolTable
 
 names = st.text("AB|é", min_size=1, max_size=12)
 

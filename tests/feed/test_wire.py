@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hfsv_stream.feed import wire
+from hfsv_stream.feed.wire import messages
 from hfsv_stream.filter.estimate import EARLIEST_NS, LATEST_NS, Estimate
 from hfsv_stream.filter.records import VALUES
 
@@ -26,7 +26,7 @@ def test_an_estimate_has_every_field_of_the_filter():
 def test_rfc_3339_keeps_every_nanosecond_in_any_zone(stamp, minutes):
     local = np.datetime64(stamp + minutes * 60 * 10**9, "ns")
     zone = "{}{:02}:{:02}".format("-" if minutes < 0 else "+", *divmod(abs(minutes), 60))
-    assert wire.nanoseconds(f"{local}{zone}") == stamp
+    assert messages.nanoseconds(f"{local}{zone}") == stamp
 
 
 @quick
@@ -34,8 +34,8 @@ def test_rfc_3339_keeps_every_nanosecond_in_any_zone(stamp, minutes):
 def test_a_json_tick_comes_through_exactly(stamp, bid, ask, seq):
     fields = {"time": stamp, "price": bid, "bid": bid, "ask": ask, "seq": seq, "venue": ["N"]}
     payload = json.dumps(fields).encode()
-    assert wire.read_tick(payload, False) == (stamp, bid, 0.0, seq, False)
-    assert wire.read_tick(payload, True) == (stamp, (bid + ask) / 2, ask - bid, seq, True)
+    assert messages.read_tick(payload, False) == (stamp, bid, 0.0, seq, False)
+    assert messages.read_tick(payload, True) == (stamp, (bid + ask) / 2, ask - bid, seq, True)
 
 
 @quick
@@ -48,12 +48,12 @@ def test_a_json_tick_comes_through_exactly(stamp, bid, ask, seq):
     st.booleans(),
 )
 def test_any_payload_is_a_sound_tick_or_malformed(payload, prefer_quote):
-    with contextlib.suppress(wire.MalformedError):
-        stamp, price, spread, seq, _ = wire.read_tick(payload, prefer_quote)
+    with contextlib.suppress(messages.MalformedError):
+        stamp, price, spread, seq, _ = messages.read_tick(payload, prefer_quote)
         assert EARLIEST_NS <= stamp < LATEST_NS and 0 <= seq < 2**63
         assert 0 < price < math.inf and math.isfinite(spread)
-    with contextlib.suppress(wire.MalformedError):
-        assert EARLIEST_NS <= wire.read_clock(payload) < LATEST_NS
+    with contextlib.suppress(messages.MalformedError):
+        assert EARLIEST_NS <= messages.read_clock(payload) < LATEST_NS
 
 
 @pytest.mark.parametrize(
@@ -61,23 +61,23 @@ def test_any_payload_is_a_sound_tick_or_malformed(payload, prefer_quote):
     [1704378600, 1704378600000, 1704378600000000, "2024-01-04T14:30:00", "2024-02-30T00:00:00Z"],
 )
 def test_a_time_in_other_units_or_without_a_zone_is_refused(stamp):
-    with pytest.raises(wire.MalformedError):
-        wire.nanoseconds(stamp)
+    with pytest.raises(messages.MalformedError):
+        messages.nanoseconds(stamp)
 
 
 @quick
 @given(st.lists(st.tuples(stamps, prices, st.text(min_size=1, max_size=9)), min_size=1), st.data())
 def test_packed_ticks_come_through_whole_or_not_at_all(rows, data):
     rows = [(t, p, 0.0, 1, symbol.encode() + b".") for t, p, symbol in rows]
-    records = np.array(rows, wire.packed_dtype(max(len(row[-1]) for row in rows)))
-    topic, payload = wire.pack(records)
-    assert wire.unpack(topic, payload).tolist() == rows
+    records = np.array(rows, messages.packed_dtype(max(len(row[-1]) for row in rows)))
+    topic, payload = messages.pack(records)
+    assert messages.unpack(topic, payload).tolist() == rows
     cut = data.draw(st.integers(1, records.itemsize - 1))
-    with pytest.raises(wire.MalformedError):
-        wire.unpack(topic, payload[:-cut])
+    with pytest.raises(messages.MalformedError):
+        messages.unpack(topic, payload[:-cut])
 
 
 @pytest.mark.parametrize("topic", [b"ticks|", b"ticks|0|", b"ticks|999|", b"ticks|8", b"ticks|-8|"])
 def test_a_packed_topic_must_give_a_width(topic):
-    with pytest.raises(wire.MalformedError):
-        wire.unpack(topic, bytes(40))
+    with pytest.raises(messages.MalformedError):
+        messages.unpack(topic, bytes(40))

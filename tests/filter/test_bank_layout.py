@@ -2,7 +2,7 @@
 
 import zlib
 
-from hfsv_stream.feed import checkpoints
+from hfsv_stream.feed.storage import checkpoints
 from hfsv_stream.filter import layout
 from hfsv_stream.ticks.grid import CURSOR
 

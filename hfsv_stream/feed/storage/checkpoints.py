@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.feed.locks import exclusive
+from hfsv_stream.feed.storage.locks import exclusive
 from hfsv_stream.output import atomic
 
 log = logging.getLogger("hfsv")

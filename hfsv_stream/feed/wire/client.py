@@ -9,9 +9,9 @@ import msgspec
 import zmq
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.feed import sockets, wire
-from hfsv_stream.feed.options import ESTIMATES_ADDRESS
-from hfsv_stream.feed.wire import Status
+from hfsv_stream.feed.wire import messages, sockets
+from hfsv_stream.feed.wire.addresses import ESTIMATES_ADDRESS
+from hfsv_stream.feed.wire.messages import Status
 from hfsv_stream.filter.estimate import Estimate
 
 if TYPE_CHECKING:
@@ -46,8 +46,8 @@ class Subscription:
         self._socket = socket
         self._symbols = frozenset(symbols)
         self._heard = -_DEAD_AFTER
-        chosen = [wire.topic(wire.VOL, symbol) for symbol in self._symbols]
-        for topic in (*(chosen or [wire.LIVE, wire.LATEST]), wire.END, wire.STATUS):
+        chosen = [messages.topic(messages.VOL, symbol) for symbol in self._symbols]
+        for topic in (*(chosen or [messages.LIVE, messages.LATEST]), messages.END, messages.STATUS):
             socket.subscribe(topic)
 
     @property
@@ -68,26 +68,26 @@ class Subscription:
                 break
             try:
                 estimates += filter(self._admit, self._read(frames[0], frames[-1]))
-            except wire.BAD_JSON:
+            except messages.BAD_JSON:
                 self.unreadable += 1
-            if frames[0] == wire.END:
+            if frames[0] == messages.END:
                 break
         return estimates
 
     def _read(self, topic: bytes, payload: bytes) -> list[Estimate]:
-        if topic.startswith(wire.VOL):
+        if topic.startswith(messages.VOL):
             return [_decode_estimate(payload)]
-        if topic == wire.LATEST:
+        if topic == messages.LATEST:
             return _decode_estimates(payload)
-        if topic == wire.END:
+        if topic == messages.END:
             self.ended = True
-        elif topic == wire.STATUS:
+        elif topic == messages.STATUS:
             self.status = _decode_status(payload)
             self.ended = self.status.state == "ended"
-            if self.status.protocol > wire.PROTOCOL:
+            if self.status.protocol > messages.PROTOCOL:
                 raise InputError(
                     f"the stream speaks protocol {self.status.protocol}, and this hfsv "
-                    f"only {wire.PROTOCOL}; upgrade it"
+                    f"only {messages.PROTOCOL}; upgrade it"
                 )
         return []
 
@@ -174,7 +174,7 @@ def day_so_far(
     import polars as pl
 
     with sockets.connect(address, 1, key, server_key) as socket:
-        socket.subscribe(wire.topic(wire.DAY, symbol))
+        socket.subscribe(messages.topic(messages.DAY, symbol))
         if not socket.poll(round(1000 * timeout)):
             raise TimeoutError(f"no stream answered at {address} within {timeout:g} s")
         estimates = _decode_estimates(socket.recv_multipart()[-1])

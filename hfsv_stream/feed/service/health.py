@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.feed import sockets
-from hfsv_stream.feed.wire import Status
+from hfsv_stream.feed.wire import sockets
+from hfsv_stream.feed.wire.messages import Status
 
 log = logging.getLogger("hfsv")
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import zmq
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.feed import keys
+from hfsv_stream.feed.wire import keys
 
 log = logging.getLogger("hfsv")
 

@@ -9,9 +9,9 @@ import numpy as np
 import zmq
 
 from hfsv_stream.compiled import kernel
-from hfsv_stream.feed import wire
-from hfsv_stream.feed.symbol_table import UNKNOWN, SymbolTable
-from hfsv_stream.feed.wire import MalformedError
+from hfsv_stream.feed.service.symbol_table import UNKNOWN, SymbolTable
+from hfsv_stream.feed.wire import messages
+from hfsv_stream.feed.wire.messages import MalformedError
 from hfsv_stream.filter.estimate import EARLIEST_NS, LATEST_NS
 from hfsv_stream.ticks.records import DAY, TICK
 
@@ -51,7 +51,9 @@ class Intake:
         self._socket = socket
         self._quotes = quotes
         known = [*symbols, *others]
-        self._rows = {wire.topic(wire.TICK, symbol): row for row, symbol in enumerate(known)}
+        self._rows = {
+            messages.topic(messages.TICK, symbol): row for row, symbol in enumerate(known)
+        }
         self._table = SymbolTable(known)
         self._last = np.zeros((len(symbols), 2), np.int64)  # each symbol's seq and time
         self._has_fitted_kind = [False] * len(known)
@@ -74,12 +76,12 @@ class Intake:
 
     def prepare(self) -> np.ndarray:
         """Load the kernels now, so that the first tick does not wait. Gives no ticks."""
-        return self._packed(np.empty(0, wire.packed_dtype(1)))
+        return self._packed(np.empty(0, messages.packed_dtype(1)))
 
     def listen(self) -> None:
         """Subscribe: to everything, so that a wrong topic is counted too, and to receipts."""
         self._socket.subscribe(b"")
-        self._socket.subscribe(wire.RECEIPT)
+        self._socket.subscribe(messages.RECEIPT)
 
     def read(self) -> Iterator[Event]:
         """Give what is waiting, in order and up to a limit, with runs of single ticks joined."""
@@ -97,9 +99,9 @@ class Intake:
             while _get(socket, _RCVMORE):
                 frames, payload = frames + 1, socket.recv()
             try:
-                if frames != 2 and (frames, topic) != (1, wire.END):
+                if frames != 2 and (frames, topic) != (1, messages.END):
                     raise MalformedError(f"a message has two frames, not {frames}")
-                if topic.startswith(wire.TICK):
+                if topic.startswith(messages.TICK):
                     self._single(topic, payload)
                     continue
                 yield from self._other(topic, payload)
@@ -107,7 +109,7 @@ class Intake:
                 self._counts[_MALFORMED] += 1
                 self.examples["malformed"] = f"{topic[:40]!r}: {str(error)[:120]}"
                 continue
-            packed += topic != wire.CLOCK
+            packed += topic != messages.CLOCK
             if packed == _PACKED_PER_READ:
                 break
         yield from self._flush()
@@ -115,12 +117,12 @@ class Intake:
     def _single(self, topic: bytes, payload: bytes) -> None:
         row = self._rows.get(topic)
         if row is None:
-            if len(topic) <= len(wire.TICK) + 1 or not topic.endswith(b"|"):
+            if len(topic) <= len(messages.TICK) + 1 or not topic.endswith(b"|"):
                 raise MalformedError("a tick's topic is tick|SYMBOL|")
             self._counts[_UNKNOWN_SYMBOL] += 1
-            self._note_unknown(topic[len(wire.TICK) : -1])
+            self._note_unknown(topic[len(messages.TICK) : -1])
             return
-        stamp, price, spread, seq, is_quote = wire.read_tick(payload, self._quotes)
+        stamp, price, spread, seq, is_quote = messages.read_tick(payload, self._quotes)
         if is_quote == self._quotes:
             self._has_fitted_kind[row] = True
         elif self._has_fitted_kind[row]:  # the feed has trades and quotes: never mix them
@@ -130,18 +132,18 @@ class Intake:
         self._pending_rows.append(row)
 
     def _other(self, topic: bytes, payload: bytes) -> Iterator[Event]:
-        if topic.startswith(wire.PACKED):
-            records = wire.unpack(topic, payload)
+        if topic.startswith(messages.PACKED):
+            records = messages.unpack(topic, payload)
             yield from self._flush()
             yield self._packed(records)
-        elif topic == wire.CLOCK:
-            stamp = wire.read_clock(payload)
+        elif topic == messages.CLOCK:
+            stamp = messages.read_clock(payload)
             yield from self._flush()
             yield stamp
-        elif topic == wire.RECEIPT:
-            self._socket.subscribe(wire.SIGNED)
-            self._socket.unsubscribe(wire.SIGNED)
-        elif topic == wire.END:
+        elif topic == messages.RECEIPT:
+            self._socket.subscribe(messages.SIGNED)
+            self._socket.unsubscribe(messages.SIGNED)
+        elif topic == messages.END:
             yield from self._flush()
             self._last[:] = 0  # the next source numbers its own ticks
             yield None

@@ -11,7 +11,7 @@ import numpy as np
 import zmq
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.feed import wire
+from hfsv_stream.feed.wire import messages
 from hfsv_stream.filter.estimate import utc
 from hfsv_stream.numbering import count_up
 from hfsv_stream.reading.source import TickSource
@@ -79,10 +79,10 @@ class Replay:
     def __init__(self, socket: zmq.Socket, source: TickSource, playback: Playback) -> None:
         self._socket, self._source, self._playback = socket, source, playback
         self._names = np.array([symbol.encode() for symbol in source.symbols])
-        if self._names.itemsize > wire.MAX_SYMBOL_BYTES:
-            raise InputError(f"a symbol is longer than the wire's {wire.MAX_SYMBOL_BYTES} bytes")
-        self._dtype = wire.packed_dtype(self._names.itemsize)
-        self._topic = wire.pack(np.empty(0, self._dtype))[0]
+        if self._names.itemsize > messages.MAX_SYMBOL_BYTES:
+            raise InputError(f"a symbol is over the wire's {messages.MAX_SYMBOL_BYTES} bytes")
+        self._dtype = messages.packed_dtype(self._names.itemsize)
+        self._topic = messages.pack(np.empty(0, self._dtype))[0]
         first, last = (utc(stamp).year for stamp in (source.span[0] - DAY, source.span[1] + DAY))
         self._years = range(first, last + 1)
         self._listeners = self._streams = self._unsigned = 0
@@ -128,9 +128,9 @@ class Replay:
                 records[name] = ticks[name]
             records["seq"] = count_up(ticks["symbol"].copy(), seq)
             records["symbol"] = self._names[ticks["symbol"]]
-            self._send(wire.pack(records))
+            self._send(messages.pack(records))
             stamp = int(ticks["time"][-1])
-            self._send(wire.clock(stamp - 1))
+            self._send(messages.clock(stamp - 1))
             self._reached = max(self._reached, stamp)
             progress(stamp)
             unasked += len(ticks)
@@ -139,7 +139,7 @@ class Replay:
                 unasked = 0
         self._ask_for_receipts()
         self._await_receipts()
-        self._send([wire.END, b"{}"])
+        self._send([messages.END, b"{}"])
         self._socket.linger = -1
         return int(seq.sum())
 
@@ -147,7 +147,7 @@ class Replay:
         """A stream's queue is long, so only its receipts keep a fast replay out of its memory."""
         self._await_receipts()
         if self._streams:
-            self._send([wire.RECEIPT, b"{}"])
+            self._send([messages.RECEIPT, b"{}"])
             self._unsigned = self._streams
 
     def _await_receipts(self) -> None:
@@ -179,7 +179,7 @@ class Replay:
 
     def _wait(self, seconds: float, next_stamp: int) -> None:
         """Pass some of the time until the next tick, and tell the market's time meanwhile."""
-        self._send(wire.clock(next_stamp - 1 - round(seconds * self._playback.speed * SECOND)))
+        self._send(messages.clock(next_stamp - 1 - round(seconds * self._playback.speed * SECOND)))
         self._listen(min(max(seconds, 0.001), _CLOCK_EVERY))
 
     def _trading_edges(self) -> np.ndarray:
@@ -205,9 +205,9 @@ class Replay:
         while self._socket.poll(timeout):
             message, timeout = self._socket.recv(), 0
             change = {b"\1": 1, b"\0": -1}.get(message[:1], 0)
-            if message[1:] == wire.SIGNED:
+            if message[1:] == messages.SIGNED:
                 self._unsigned -= change < 0
-            elif message[1:] == wire.RECEIPT:
+            elif message[1:] == messages.RECEIPT:
                 self._streams += change
                 self._unsigned -= change < 0  # one that has left owes none
             elif self._topic.startswith(message[1:]):

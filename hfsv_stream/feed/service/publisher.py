@@ -13,8 +13,8 @@ import msgspec
 import numpy as np
 import zmq
 
-from hfsv_stream.feed import sockets, wire
-from hfsv_stream.feed.history import History
+from hfsv_stream.feed.service.history import History
+from hfsv_stream.feed.wire import messages, sockets
 from hfsv_stream.filter.engine import Step
 from hfsv_stream.filter.estimate import Estimate, as_objects
 
@@ -40,7 +40,7 @@ class Publisher:
         self._socket = socket
         self._symbols = symbols
         self._history = history
-        self._topics = {symbol: wire.topic(wire.VOL, symbol) for symbol in symbols}
+        self._topics = {symbol: messages.topic(messages.VOL, symbol) for symbol in symbols}
         self._rows = {topic: row for row, topic in enumerate(self._topics.values())}
         self._awaiting_end = 0
         self._repeat_wanted = False
@@ -50,14 +50,14 @@ class Publisher:
         """Publish a step's estimates."""
         self._each(as_objects(step.estimates, step.seq, self._symbols))
 
-    def status(self, status: wire.Status) -> None:
+    def status(self, status: messages.Status) -> None:
         """Publish a heartbeat."""
-        self._socket.send_multipart([wire.STATUS, _encode(status)])
+        self._socket.send_multipart([messages.STATUS, _encode(status)])
         self.status_wanted = math.inf
 
     def end(self) -> None:
         """Say that the source has finished."""
-        self._socket.send_multipart([wire.END, b"{}"])
+        self._socket.send_multipart([messages.END, b"{}"])
 
     def repeat_latest(self) -> None:
         """Publish each symbol's newest estimate again, with the `seq` that it had."""
@@ -72,11 +72,11 @@ class Publisher:
             kind, prefix = message[:1], message[1:]
             if kind == b"\1":
                 self._socket.subscribe(prefix)
-                self._awaiting_end += wire.END.startswith(prefix)
+                self._awaiting_end += messages.END.startswith(prefix)
                 self._welcome(prefix)
             elif kind == b"\0":
                 self._socket.unsubscribe(prefix)
-                self._awaiting_end -= wire.END.startswith(prefix)
+                self._awaiting_end -= messages.END.startswith(prefix)
             if time.monotonic() > start + _SERVING_SECONDS:
                 break
         if self._repeat_wanted and start > self._repeated + _REPEAT_SECONDS:
@@ -93,19 +93,19 @@ class Publisher:
         self._socket.linger = max(round(1000 * (deadline - time.monotonic())), 0)
 
     def _welcome(self, prefix: bytes) -> None:
-        if wire.STATUS.startswith(prefix):
+        if messages.STATUS.startswith(prefix):
             self.status_wanted = time.monotonic()
-        everything = prefix in (b"", wire.VOL)
+        everything = prefix in (b"", messages.VOL)
         row = self._rows.get(prefix, self._rows.get(prefix + b"|"))
         if row is not None or (everything and len(self._symbols) == 1):
             for estimate in self._latest(np.array([row or 0])):
                 self._reply(self._topics[estimate.symbol], estimate)
         elif everything:  # more than one message cannot be sent to one subscriber alone
             self._repeat_wanted |= not self._history.is_empty
-        elif prefix == wire.LATEST:
+        elif prefix == messages.LATEST:
             self._reply(prefix, self._latest(np.arange(len(self._symbols))))
-        elif prefix.startswith(wire.DAY) and prefix != wire.DAY and prefix.endswith(b"|"):
-            row = self._rows.get(wire.VOL + prefix.removeprefix(wire.DAY))
+        elif prefix.startswith(messages.DAY) and prefix != messages.DAY and prefix.endswith(b"|"):
+            row = self._rows.get(messages.VOL + prefix.removeprefix(messages.DAY))
             day = [] if row is None else as_objects(*self._history.day(row), self._symbols)
             self._reply(prefix, day)
 

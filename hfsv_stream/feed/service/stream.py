@@ -16,14 +16,15 @@ import zmq
 from hfsv_stream.calibration import CalibrationFile
 from hfsv_stream.durations import seconds
 from hfsv_stream.errors import InputError
-from hfsv_stream.feed import intake, publisher, sockets, wire
-from hfsv_stream.feed.checkpoints import Checkpoints
-from hfsv_stream.feed.clock import FeedClock
-from hfsv_stream.feed.health import HealthLog, serve_metrics
-from hfsv_stream.feed.history import History
-from hfsv_stream.feed.options import StreamOptions
-from hfsv_stream.feed.recalibration import Recalibration, identity, inherited
-from hfsv_stream.feed.record import Record
+from hfsv_stream.feed.service import intake, publisher
+from hfsv_stream.feed.service.clock import FeedClock
+from hfsv_stream.feed.service.health import HealthLog, serve_metrics
+from hfsv_stream.feed.service.history import History
+from hfsv_stream.feed.service.options import StreamOptions
+from hfsv_stream.feed.service.recalibration import Recalibration, identity, inherited
+from hfsv_stream.feed.storage.checkpoints import Checkpoints
+from hfsv_stream.feed.storage.record import Record
+from hfsv_stream.feed.wire import messages, sockets
 from hfsv_stream.filter.engine import MAX_DRAWS, Engine, Step
 from hfsv_stream.filter.estimate import utc
 from hfsv_stream.filter.files import precedent
@@ -271,7 +272,7 @@ class Stream:
         self._health.heartbeat(self.status, self._intake.examples, now)
         self._beaten, self._lag = now, None
 
-    def _status(self) -> wire.Status:
+    def _status(self) -> messages.Status:
         silence = time.monotonic() - (self._intake.heard or self._started)
         if self._ended:
             state = "ended"
@@ -279,7 +280,7 @@ class Stream:
             state = "waiting"
         else:
             state = "silent" if silence > _SILENT_AFTER and self._intake.drained else "live"
-        return wire.Status(
+        return messages.Status(
             time=utc(time.time_ns()),
             state=state,
             symbols=len(self._engine.symbols),

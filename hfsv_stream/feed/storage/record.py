@@ -19,7 +19,7 @@ import numpy as np
 import polars as pl
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.feed.locks import exclusive
+from hfsv_stream.feed.storage.locks import exclusive
 from hfsv_stream.filter.estimate import as_frame
 from hfsv_stream.filter.records import ESTIMATE
 from hfsv_stream.output import atomic

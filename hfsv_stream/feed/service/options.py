@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hfsv_stream.errors import InputError
-
-TICKS_ADDRESS = "tcp://127.0.0.1:5555"
-ESTIMATES_ADDRESS = "tcp://127.0.0.1:5556"
+from hfsv_stream.feed.wire.addresses import ESTIMATES_ADDRESS, TICKS_ADDRESS
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,1 @@
+"""The stream: it takes ticks from the wire, runs the engine and publishes estimates."""

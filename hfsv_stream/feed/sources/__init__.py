@@ -1,0 +1,1 @@
+"""What puts ticks on the wire."""

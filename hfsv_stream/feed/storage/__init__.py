@@ -1,0 +1,1 @@
+"""What a stream keeps on disk: checkpoints of its state, and the record of its estimates."""
