@@ -9,8 +9,8 @@ import numpy as np
 
 from hfsv_stream.errors import InputError
 from hfsv_stream.ticks import cleaning, grid
-from hfsv_stream.ticks.hours import EPOCH, SESSION, Market
-from hfsv_stream.ticks.records import BIN, DAY, SECOND
+from hfsv_stream.ticks.hours import EPOCH, SPAN, Market
+from hfsv_stream.ticks.records import BIN, SECOND
 
 MAX_BINS_PER_DAY = 1_000_000
 BATCH_BINS = 1 << 16
@@ -36,7 +36,7 @@ class Binner:
             )
         self._market = market
         self._delta = round(delta * SECOND)
-        self._sessions = _sessions_by_day(market)
+        self._spans = _spans_by_day(market)
         self._cursors = np.zeros((symbol_count, 2), grid.CURSOR)
         self._counts = np.zeros(cleaning.KEPT + 1, np.int64)
         self._out = np.zeros(BATCH_BINS, BIN)
@@ -62,9 +62,10 @@ class Binner:
         until = min(max(int(time_ns), 0), grid.END_OF_TIME)
         symbol = 0
         while symbol < len(self._cursors):
-            symbol, filled = grid.advance(
-                until, symbol, self._cursors, self._delta, self._counts, self._out
+            status, symbol, filled = grid.advance(
+                until, symbol, self._cursors, self._spans, self._delta, self._counts, self._out
             )
+            self._look_up(status)
             if filled:
                 yield self._out[:filled].copy()
 
@@ -90,27 +91,24 @@ class Binner:
         at = 0
         while at < len(ticks):
             status, at, filled = grid.push(
-                ticks, at, self._cursors, self._sessions, self._delta, self._counts, kept, self._out
+                ticks, at, self._cursors, self._spans, self._delta, self._counts, kept, self._out
             )
+            self._look_up(status)
             if filled:
                 yield self._out[:filled].copy()
-            if status == grid.NEEDS_SESSIONS:
-                today = int(ticks["time"][at]) // DAY
-                self._look_up(today - 1)
-                self._look_up(today + 1)
 
-    def _look_up(self, day: int) -> None:
-        """Enter the sessions of a day's whole year in the table."""
-        if self._sessions["open"][day] == grid.UNKNOWN:
-            year = (EPOCH + dt.timedelta(day)).year
+    def _look_up(self, status: int) -> None:
+        """If a kernel stopped for want of a day's spans, enter those of its whole year."""
+        if status not in (grid.DONE, grid.FULL):
+            year = (EPOCH + dt.timedelta(status)).year
             first, end = ((dt.date(y, 1, 1) - EPOCH).days for y in (year, year + 1))
-            sessions = self._market.sessions(year)
-            days = np.full(end - first, -1, SESSION)  # a holiday holds no time
-            days[sessions["day"] - first] = sessions
-            self._sessions[first:end] = days
+            spans = self._market.spans(year)
+            days = np.full((end - first, spans.shape[1]), grid.HOLIDAY, SPAN)
+            days[spans["day"][:, 0] - first] = spans
+            self._spans[first:end] = days
 
 
 @cache
-def _sessions_by_day(market: Market) -> np.ndarray:
+def _spans_by_day(market: Market) -> np.ndarray:
     """The table that all binners of a market share, and fill as ticks call for it."""
-    return np.zeros(grid.LAST_DAY + 366, SESSION)
+    return np.zeros((grid.LAST_DAY + 2 * 366, market.spans_per_session), SPAN)

@@ -1,18 +1,29 @@
 """Whole days on the grid, one symbol at a time, for the sampler and the realized measures."""
 
 import datetime as dt
+from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
+from typing import Protocol
 
 import numpy as np
 
-from hfsv_stream.reading.store import TickSource
 from hfsv_stream.ticks.binner import Binner
 from hfsv_stream.ticks.hours import EPOCH, Market
 from hfsv_stream.ticks.records import BIN, SECOND, Day
 
 
-def read_days(source: TickSource, delta: float) -> Iterator[tuple[str, list[Day]]]:
+class SortedTicks(Protocol):
+    """Ticks by symbol and then time, as `open_ticks` gives them."""
+
+    market: Market
+    symbols: tuple[str, ...]
+    drops: Counter[str]
+
+    def batches(self) -> Iterator[np.ndarray]: ...
+
+
+def read_days(source: SortedTicks, delta: float) -> Iterator[tuple[str, list[Day]]]:
     """Each symbol with the days on which it kept a tick, in bins of `delta` seconds.
 
     Only one symbol's bins are held at a time. The cleaning's drops are added to `source.drops`.
@@ -30,7 +41,7 @@ def read_days(source: TickSource, delta: float) -> Iterator[tuple[str, list[Day]
     yield from ((name, []) for name in source.symbols[done:])
 
 
-def _pieces(source: TickSource) -> Iterator[tuple[int, np.ndarray]]:
+def _pieces(source: SortedTicks) -> Iterator[tuple[int, np.ndarray]]:
     """Runs of one symbol's ticks, renumbered for a binner of one symbol."""
     for ticks in source.batches():
         starts = np.flatnonzero(ticks["symbol"][1:] != ticks["symbol"][:-1]) + 1
@@ -54,13 +65,14 @@ def _days(batches: list[np.ndarray], symbol: int, market: Market, delta_ns: int)
 
 
 def _empty_day(market: Market, date: dt.date, delta_ns: int) -> np.ndarray:
-    sessions = market.sessions(date.year)
-    day, start, pause, resume, end = sessions[sessions["day"] == (date - EPOCH).days][0].item()
-    morning = np.minimum(np.arange(start, pause, delta_ns) + delta_ns, pause)
-    afternoon = np.minimum(np.arange(resume, end, delta_ns) + delta_ns, end)
-    bins = np.zeros(len(morning) + len(afternoon), BIN)
+    day, spans = (date - EPOCH).days, market.spans(date.year)
+    edges = [
+        np.minimum(np.arange(start, end, delta_ns) + delta_ns, end)
+        for _, start, end in spans[spans["day"] == day].tolist()
+    ]
+    bins = np.zeros(sum(map(len, edges)), BIN)
     bins["day"], bins["count"], bins["price"] = day, len(bins), np.nan
     bins["index"] = np.arange(len(bins))
-    bins["time"] = np.concatenate([morning, afternoon])
-    bins["resumed"] = bins["index"] == len(morning)
+    bins["time"] = np.concatenate(edges)
+    bins["resumed"] = np.isin(bins["index"], np.cumsum([len(span) for span in edges]))
     return bins

@@ -1,7 +1,8 @@
 """The compiled loops that put cleaned ticks on the grid.
 
-Bin j of a session is (t_{j-1}, t_j], counted from the open, and again from the end of a lunch
-break. A tick exactly at the open joins the first bin; a last bin may be short.
+Bin j of a session is (t_{j-1}, t_j], counted from the open of each of its spans. A tick exactly at
+an open joins the span's first bin; a span's last bin may be short. `spans` is a table with a row of
+`hours.SPAN` records for each day, which the caller fills when a kernel asks for a day.
 
 Each symbol has two cursors. `NOW` is the day that it is in. When a tick leaps over whole sessions,
 the old day is parked in `BEFORE` until the new day has a bin to close. If ticks of the old day
@@ -24,13 +25,8 @@ CURSOR = np.dtype(
         ("edge", "i8"),  # right edge of the bin being filled; 0 when no day is under way
         ("stamp", "i8"),  # the latest stamp in trading hours
         ("closed", "i8"),  # right edge of the last bin given out
-        ("day", "i8"),  # the session; see `hours.SESSION`
-        ("open", "i8"),
-        ("pause", "i8"),
-        ("resume", "i8"),
-        ("close", "i8"),
+        ("day", "i8"),  # the session's date, and its row in `spans`
         ("index", "i4"),  # of the bin being filled
-        ("morning", "i4"),  # bins before the break
         ("count", "i4"),
         ("stamps", "i4"),
         ("price", "f8"),
@@ -47,22 +43,44 @@ NOW, BEFORE = 0, 1
 
 FIRST_DAY, LAST_DAY = 2, 84_000  # stamps from 1970 to 2199 are taken for real
 END_OF_TIME = np.iinfo(np.int64).max
-UNKNOWN = 0  # in a table of sessions by day: the `open` of a day that is not yet looked up
-DONE, FULL, NEEDS_SESSIONS = range(3)
+UNKNOWN, HOLIDAY = 0, -1  # fill a row of `spans` that is not yet looked up, or has no session
+DONE, FULL = -1, -2  # why a kernel stopped; any other value is a day that it needs looked up
+_LONGEST_CLOSURE = 15  # days; the Lunar New Year's is up to 12
 
 
 @inline
-def _holds(session: Any, time: int) -> bool:
-    return session.open <= time <= session.pause or session.resume <= time <= session.close
+def _holds(spans: Any, day: int, time: int) -> bool:
+    held = False
+    for k in range(spans.shape[1]):
+        held |= spans[day, k].open <= time <= spans[day, k].close
+    return held
 
 
 @inline
-def _edge(cursor: Any, delta: int) -> int:
-    if cursor.index < cursor.morning:
-        return min(cursor.open + (cursor.index + 1) * delta, cursor.pause)
-    if cursor.index < cursor.count:
-        return min(cursor.resume + (cursor.index - cursor.morning + 1) * delta, cursor.close)
+def _next_edge(spans: Any, day: int, edge: int, delta: int) -> int:
+    """The right edge of the bin after the one that ends at `edge`, or 0 after the last."""
+    for k in range(spans.shape[1]):
+        span = spans[day, k]
+        if edge < span.close:
+            return min(max(edge, span.open) + delta, span.close)
     return 0
+
+
+@inline
+def _follows_a_break(spans: Any, day: int, edge: int, delta: int) -> bool:
+    follows = False
+    for k in range(1, spans.shape[1]):
+        follows |= spans[day, k].open < edge <= min(spans[day, k].open + delta, spans[day, k].close)
+    return follows
+
+
+@inline
+def _unknown_day(cursors: Any, symbol: int, spans: Any) -> int:
+    """A day that restored cursors are in and that is not yet looked up, or 0."""
+    now, before = cursors[symbol, NOW], cursors[symbol, BEFORE]
+    if now.leapt and before.day and spans[before.day, 0].day == UNKNOWN:
+        return before.day
+    return now.day if spans[now.day, 0].day == UNKNOWN else 0
 
 
 @inline
@@ -78,7 +96,9 @@ def _decimal(value: float, price: float) -> float:
 
 
 @inline
-def _emit(cursor: Any, symbol: int, until: int, delta: int, out: Any, filled: int) -> int:
+def _emit(
+    cursor: Any, symbol: int, until: int, spans: Any, delta: int, out: Any, filled: int
+) -> int:
     """Give out one cursor's bins that end by `until`, as far as `out` has room."""
     while _is_due(cursor, until) and filled < len(out):
         if cursor.started:
@@ -87,24 +107,26 @@ def _emit(cursor: Any, symbol: int, until: int, delta: int, out: Any, filled: in
             row.count, row.time, row.stamps = cursor.count, cursor.edge, cursor.stamps
             row.price = _decimal(cursor.price, cursor.price) if cursor.stamps else np.nan
             row.spread = _decimal(cursor.spread, cursor.price) if cursor.stamps else 0.0
-            row.resumed = cursor.index == cursor.morning
+            row.resumed = _follows_a_break(spans, cursor.day, cursor.edge, delta)
             filled += 1
         cursor.closed, cursor.stamps = cursor.edge, 0
         cursor.index += 1
-        cursor.edge = _edge(cursor, delta)
+        cursor.edge = _next_edge(spans, cursor.day, cursor.edge, delta)
     return filled
 
 
 @inline
-def _close(cursors: Any, symbol: int, until: int, delta: int, out: Any, filled: int) -> int:
+def _close(
+    cursors: Any, symbol: int, until: int, spans: Any, delta: int, out: Any, filled: int
+) -> int:
     """Give out a symbol's bins that end by `until`, those of a parked day first."""
     now = cursors[symbol, NOW]
     if now.leapt:
-        filled = _emit(cursors[symbol, BEFORE], symbol, until, delta, out, filled)
+        filled = _emit(cursors[symbol, BEFORE], symbol, until, spans, delta, out, filled)
         if filled == len(out) or not _is_due(now, until):
             return filled
         now.leapt = False
-    return _emit(now, symbol, until, delta, out, filled)
+    return _emit(now, symbol, until, spans, delta, out, filled)
 
 
 @inline
@@ -120,34 +142,41 @@ def _undo_leap(cursors: Any, symbol: int, counts: Any) -> None:
 
 
 @inline
-def _session_of(sessions: Any, time: int) -> int:
-    """The day whose session holds a time, or -1. Where two sessions meet, the later."""
+def _session_of(spans: Any, time: int) -> tuple[int, int]:
+    """The day whose session holds a time, or -1; and a day to look up first, or 0.
+
+    Where two sessions meet, it is the later. A night part may come days before its date.
+    """
     today = time // DAY
-    for day in (today + 1, today, today - 1):
-        if _holds(sessions[day], time):
-            return day
-    return -1
+    following = today + 1
+    while spans[following, 0].day == HOLIDAY and following < today + _LONGEST_CLOSURE:
+        following += 1
+    for day in (following, today, today - 1):
+        if spans[day, 0].day == UNKNOWN:
+            return -1, day
+        if _holds(spans, day, time):
+            return day, 0
+    return -1, 0
 
 
 @inline
-def _skips_a_session(sessions: Any, start: int, end: int) -> bool:
-    for day in range(start + 1, min(end, start + 15)):
-        if sessions[day].open > 0:
+def _skips_a_session(spans: Any, start: int, end: int) -> bool:
+    for day in range(start + 1, min(end, start + _LONGEST_CLOSURE)):
+        if spans[day, 0].day > 0:
             return True
-    return end - start > 15
+    return end - start > _LONGEST_CLOSURE
 
 
 @inline
-def _begin_day(cursor: Any, session: Any, time: int, delta: int) -> None:
-    cursor.day, cursor.open, cursor.close = session.day, session.open, session.close
-    cursor.pause, cursor.resume = session.pause, session.resume
-    cursor.morning = (session.pause - session.open + delta - 1) // delta
-    cursor.count = cursor.morning + (session.close - session.resume + delta - 1) // delta
-    if time <= session.pause:
-        cursor.index = max(time - session.open - 1, 0) // delta
-    else:
-        cursor.index = cursor.morning + max(time - session.resume - 1, 0) // delta
-    cursor.edge = _edge(cursor, delta)
+def _begin_day(cursor: Any, spans: Any, day: int, time: int, delta: int) -> None:
+    cursor.day, cursor.count, cursor.edge = day, 0, 0
+    for k in range(spans.shape[1]):
+        span = spans[day, k]
+        if cursor.edge == 0 and time <= span.close:
+            passed = max(time - span.open - 1, 0) // delta
+            cursor.index = cursor.count + passed
+            cursor.edge = min(span.open + (passed + 1) * delta, span.close)
+        cursor.count += (span.close - span.open + delta - 1) // delta
     cursor.stamps, cursor.started = 0, False
     cleaning.next_day(cursor)
 
@@ -181,7 +210,7 @@ def push(
     ticks: np.ndarray,
     start: int,
     cursors: np.ndarray,
-    sessions: np.ndarray,
+    spans: np.ndarray,
     delta: int,
     counts: np.ndarray,
     kept: np.ndarray,
@@ -199,26 +228,29 @@ def push(
             counts[cleaning.MALFORMED] += 1
             continue
         now = cursors[symbol, NOW]
+        unknown = _unknown_day(cursors, symbol, spans)
+        if unknown:
+            return unknown, i, filled
         day, leaps = now.day, False
-        if not _holds(now, time) or (time == now.close and now.edge == 0 and time > now.stamp):
-            today = time // DAY
-            if sessions[today - 1].open == UNKNOWN or sessions[today + 1].open == UNKNOWN:
-                return NEEDS_SESSIONS, i, filled
-            day = _session_of(sessions, time)
+        just_ended = now.edge == 0 and now.stamp < time == spans[day, -1].close
+        if just_ended or not _holds(spans, day, time):
+            day, unknown = _session_of(spans, time)
+            if unknown:
+                return unknown, i, filled
             if day >= 0 and now.leapt:
-                resumes = cursors[symbol, BEFORE].stamp <= time < now.open - DAY
+                resumes = cursors[symbol, BEFORE].stamp <= time < spans[now.day, 0].open - DAY
                 if resumes or (day > now.day + 366 and _is_stray(cursors, symbol)):
                     _undo_leap(cursors, symbol, counts)
-                    day = now.day if _holds(now, time) else day
+                    day = now.day if _holds(spans, now.day, time) else day
             if day < 0:
-                leaps = time > now.close + DAY // 2
+                leaps = time > spans[now.day, -1].close + DAY // 2
             elif day > now.day:
-                leaps = _skips_a_session(sessions, now.day, day)
+                leaps = _skips_a_session(spans, now.day, day)
 
         if not leaps and _is_due(now, time - 1):
-            filled = _close(cursors, symbol, time - 1, delta, out, filled)
+            filled = _close(cursors, symbol, time - 1, spans, delta, out, filled)
         elif day > now.day and now.leapt:  # make room to park the day under way
-            filled = _emit(cursors[symbol, BEFORE], symbol, time, delta, out, filled)
+            filled = _emit(cursors[symbol, BEFORE], symbol, time, spans, delta, out, filled)
         if filled == len(out):
             return FULL, i, filled
         if day < 0:
@@ -231,7 +263,7 @@ def push(
                     now.leapt = False
                     cursors[symbol, BEFORE] = now
                 now.leapt = leaps
-                _begin_day(now, sessions[day], time, delta)
+                _begin_day(now, spans, day, time, delta)
             verdict = _take(now, tick)
         counts[verdict] += 1
         kept[i] = verdict == cleaning.KEPT
@@ -240,16 +272,25 @@ def push(
 
 @kernel
 def advance(
-    until: int, start: int, cursors: np.ndarray, delta: int, counts: np.ndarray, out: np.ndarray
-) -> tuple[int, int]:
-    """Close bins that end by `until`, from symbol `start` on. Returns the next symbol, and bins."""
+    until: int,
+    start: int,
+    cursors: np.ndarray,
+    spans: np.ndarray,
+    delta: int,
+    counts: np.ndarray,
+    out: np.ndarray,
+) -> tuple[int, int, int]:
+    """Close bins that end by `until`, from symbol `start` on. Returns as `push` does."""
     filled = 0
     for symbol in range(start, len(cursors)):
         now = cursors[symbol, NOW]
+        unknown = _unknown_day(cursors, symbol, spans)
+        if unknown:
+            return unknown, symbol, filled
         if until == END_OF_TIME and _is_stray(cursors, symbol):
             _undo_leap(cursors, symbol, counts)
         if now.leapt or _is_due(now, until):
-            filled = _close(cursors, symbol, until, delta, out, filled)
+            filled = _close(cursors, symbol, until, spans, delta, out, filled)
             if filled == len(out):
-                return symbol, filled
-    return len(cursors), filled
+                return FULL, symbol, filled
+    return DONE, len(cursors), filled

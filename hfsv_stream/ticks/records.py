@@ -22,13 +22,13 @@ BIN = np.dtype(
     [
         ("symbol", "i4"),  # position in the caller's list of symbols
         ("day", "i4"),  # the session's date, in days since 1970-01-01
-        ("index", "i4"),  # bins since the open, from 0; a lunch break holds none
+        ("index", "i4"),  # bins since the open, from 0; a break holds none
         ("count", "i4"),  # bins in this session
         ("time", "i8"),  # right edge, ns since the epoch
         ("price", "f8"),  # the last valid price or mid-quote; NaN if the bin held none
         ("spread", "f8"),  # ask - bid of that quote; 0 for a trade or an empty bin
         ("stamps", "i4"),  # distinct time stamps among the bin's valid ticks
-        ("resumed", "?"),  # the first bin after a lunch break
+        ("resumed", "?"),  # the first bin after a break
     ],
     align=True,
 )

@@ -95,6 +95,27 @@ def test_a_lunch_break_holds_no_bins_and_a_last_bin_may_be_short():
     assert (bins["stamps"][5], drops) == (1, {"outside_hours": 1})
 
 
+@pytest.mark.parametrize("restart", range(6))
+def test_friday_night_and_monday_are_one_day_with_several_breaks(restart):
+    market = Market("XSHG", "21:00-23:00,09:00-10:15,10:30-11:30,13:30-15:00")
+    stamps = ["07 21:10", "08 09:30", "09 22:00", "10 09:00", "10 10:20", "10 14:40"]
+    feed = ticks([at(f"2025-03-{each}", "Asia/Shanghai") // SECOND for each in stamps], start=0)
+    first = Binner(market, 1, 3600.0)
+    before = list(first.push(feed[:restart]))
+    binner_module._spans_by_day.cache_clear()  # as in a new process
+    second = Binner(market, 1, 3600.0)
+    second.restore(first.state())
+    bins = joined(before, second.advance(0), second.push(feed[restart:]), second.finish())
+
+    edges = ["07 22:00", "07 23:00", "10 10:00", "10 10:15", "10 11:30", "10 14:30", "10 15:00"]
+    assert bins["time"].tolist() == [at(f"2025-03-{each}", "Asia/Shanghai") for each in edges]
+    assert bins["resumed"].tolist() == [0, 0, 1, 0, 1, 1, 0]
+    assert bins["stamps"].tolist() == [1, 0, 1, 0, 0, 0, 1]
+    assert set(bins["day"].astype("M8[D]").tolist()) == {dt.date(2025, 3, 10)}
+    assert (bins["index"].tolist(), set(bins["count"])) == (list(range(7)), {7})
+    assert second.drops == {"outside_hours": 3}
+
+
 def test_midnight_ends_a_day_under_way_and_otherwise_starts_one():
     midnight = at("2021-01-01", "UTC")
     bins, _ = run([ticks([0, 86_400], [100, 101], start=midnight)], Market("24x7"), delta=3600.0)

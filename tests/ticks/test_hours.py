@@ -6,13 +6,19 @@ from hfsv_stream.ticks.hours import Market
 
 
 def session(market, date):
-    """Open, pause, resume and close in UTC, as day and time; None on a holiday."""
-    sessions = market.sessions(int(date[:4]))
-    found = sessions[sessions["day"] == np.datetime64(date).astype(int)]
+    """The open and close of each span in UTC, as day and time; None on a holiday."""
+    spans = market.spans(int(date[:4]))
+    found = spans[spans["day"] == np.datetime64(date).astype(int)][["open", "close"]]
     if not len(found):
         return None
-    times = np.array(found[0].item()[1:], "datetime64[ns]")
+    times = np.array(found.tolist(), "datetime64[ns]").ravel()
     return " ".join(dict.fromkeys(str(time)[8:16] for time in times))
+
+
+TAIPEI, SHANGHAI = "15:00-05:00,08:45-13:45", "09:00-10:15,10:30-15:00"
+MONDAY_IN_TAIPEI = "07T07:00 07T21:00 10T00:45 10T05:45"  # from Friday the 7th
+MONDAY_IN_SHANGHAI = "07T13:00 07T15:00 10T01:00 10T02:15 10T02:30 10T07:00"
+MONDAY_IN_CHICAGO = "10T00:00 10T12:45 10T13:30 10T18:20"  # from Sunday evening
 
 
 @pytest.mark.parametrize(
@@ -31,6 +37,16 @@ def session(market, date):
         (("24x5", "18:00-17:00", "America/New_York"), "2018-03-12", "11T22:00 12T21:00"),
         (("24x7",), "2018-03-11", "11T00:00 12T00:00"),
         (("24x7", "", "America/New_York"), "2018-03-11", "11T05:00 12T04:00"),
+        (("XTAI", TAIPEI), "2025-03-10", MONDAY_IN_TAIPEI),
+        (("XTAI", "08:45-13:45,15:00-05:00"), "2025-03-10", MONDAY_IN_TAIPEI),
+        (("XTAI", "07:00-21:00,00:45-05:45", "UTC"), "2025-03-10", MONDAY_IN_TAIPEI),
+        (("24x5", TAIPEI, "Asia/Taipei"), "2025-03-10", MONDAY_IN_TAIPEI),
+        (("XTAI", TAIPEI), "2024-01-02", "29T07:00 29T21:00 02T00:45 02T05:45"),
+        (("XSHG", f"21:00-23:00,{SHANGHAI}"), "2025-03-10", MONDAY_IN_SHANGHAI),
+        (("XSHG", f"{SHANGHAI},21:00-23:00"), "2025-03-10", MONDAY_IN_SHANGHAI),
+        (("XTKS", "23:45-06:00", "UTC"), "2025-03-10", "09T23:45 10T06:00"),
+        (("CMES", "19:00-07:45,08:30-13:20"), "2025-03-10", MONDAY_IN_CHICAGO),
+        (("CMES", "08:30-13:20,19:00-07:45"), "2025-03-10", MONDAY_IN_CHICAGO),
     ],
 )
 def test_sessions(market, date, expected):
@@ -52,7 +68,10 @@ def test_beyond_a_calendar_s_records_every_weekday_trades():
     ("fields", "flag"),
     [
         (("MARS",), "--calendar"),
+        (("XNSE",), "--calendar XBOM"),
+        (("XLOM",), "Did you mean XLON"),
         (("XNYS", "9-4"), "--hours"),
+        (("XNYS", "09:00-10:00,soon"), "--hours"),
         (("XNYS", "09:30-24:30"), "--hours"),
         (("XNYS", "09:00-13:00,12:00-15:00"), "--hours"),
         (("XNYS", "", "Eastern Time"), "--timezone"),

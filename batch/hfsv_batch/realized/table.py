@@ -3,7 +3,6 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cache
 from itertools import groupby
 
 import numpy as np
@@ -15,7 +14,6 @@ from hfsv_batch.summaries import printable
 from hfsv_batch.summary_output import aligned
 from hfsv_stream.reading.source import TickSource
 from hfsv_stream.ticks.hours import EPOCH
-from hfsv_stream.ticks.records import DAY
 
 FEWEST_TICKS = 10
 
@@ -43,12 +41,9 @@ def read_prices(source: TickSource) -> Iterator[tuple[str, dict[dt.date, Prices]
 
 def _runs(source: TickSource) -> Iterator[tuple[int, dt.date, np.ndarray]]:
     """Runs of cleaned ticks that share a symbol and a session."""
-    sessions_in = cache(source.market.sessions)
     for ticks in filter(len, source.cleaned()):
-        days = np.unique(ticks["time"] // DAY).tolist()
-        years = {(EPOCH + dt.timedelta(day + shift)).year for day in days for shift in (-1, 1)}
-        sessions = np.concatenate([sessions_in(year) for year in sorted(years)])
-        day = sessions["day"][np.searchsorted(sessions["open"], ticks["time"], "right") - 1]
+        spans = source.market.spans_around(ticks["time"].min(), ticks["time"].max())
+        day = spans["day"][np.searchsorted(spans["open"], ticks["time"], "right") - 1]
         starts = np.flatnonzero(np.diff(day, prepend=-1) | np.diff(ticks["symbol"], prepend=-1))
         for start, run in zip(starts, np.split(ticks, starts[1:]), strict=True):
             yield int(run["symbol"][0]), EPOCH + dt.timedelta(int(day[start])), run

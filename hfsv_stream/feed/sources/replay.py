@@ -183,8 +183,8 @@ class Replay:
         self._listen(min(max(seconds, 0.001), _CLOCK_EVERY))
 
     def _trading_edges(self) -> np.ndarray:
-        sessions = np.concatenate([self._source.market.sessions(year) for year in self._years])
-        return np.stack([sessions[n] for n in ("open", "pause", "resume", "close")], 1).ravel()
+        spans = np.concatenate([self._source.market.spans(year) for year in self._years])
+        return np.stack([spans["open"], spans["close"]], -1).ravel()
 
     def _send(self, frames: list[bytes]) -> None:
         while True:
