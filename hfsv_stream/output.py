@@ -9,6 +9,17 @@ from hfsv_stream.errors import InputError
 
 
 @contextmanager
+def naming(path: str | Path) -> Iterator[None]:
+    """Put `path` in any `OSError` of the block that names no file, as a full disk's does not."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename:
+            raise
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+
+
+@contextmanager
 def atomic(path: str | Path) -> Iterator[Path]:
     """Give a temporary name beside `path`, and rename it to `path` if the block succeeds."""
     path = Path(path)
@@ -20,7 +31,8 @@ def atomic(path: str | Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from None
     try:
-        yield temporary
+        with naming(path):
+            yield temporary
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)

@@ -1,13 +1,14 @@
 """The engine: ticks and times in, estimates out. It owns no socket and reads no clock."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hfsv_stream.calibration import Calibration
 from hfsv_stream.errors import InputError
+from hfsv_stream.filter import upgrade
 from hfsv_stream.filter.bank import ParticleBank
 from hfsv_stream.filter.settings import FilterSettings
 from hfsv_stream.model.fit import SymbolFit
@@ -87,6 +88,17 @@ class Engine:
         bank = {f"bank.{name}": view for name, view in self._bank.state().items()}
         return {"seq": self.seq, **bins, **bank}
 
+    def restore(self, rows: np.ndarray, saved: Mapping[str, np.ndarray], version: int) -> bool:
+        """Put back rows of a `state` that a checkpoint of some version holds, if they fit."""
+        if version == 1:
+            saved = upgrade.from_version_1(saved)
+        views = {name: view for name, view in self.state().items() if name in saved}
+        if any(_layout(view) != _layout(saved[name]) for name, view in views.items()):
+            return False
+        for name, view in views.items():
+            view[rows] = saved[name]
+        return True
+
     def prepare(self) -> None:
         """Load the kernels and touch the memory now, so that the first bins do not wait."""
         list(self.advance(0))
@@ -101,3 +113,7 @@ class Engine:
 
     def _step(self, bins: np.ndarray) -> Step:
         return Step(bins, self._bank.step(bins), count_up(bins["symbol"].copy(), self.seq))
+
+
+def _layout(array: np.ndarray) -> tuple[np.dtype, tuple[int, ...]]:
+    return array.dtype, array.shape[1:]

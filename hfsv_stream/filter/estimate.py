@@ -1,7 +1,6 @@
 """An estimate as users get it: one Python object, or a row of a frame."""
 
 import datetime as dt
-import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -18,7 +17,6 @@ if TYPE_CHECKING:
 EARLIEST_NS, LATEST_NS = 10**17, 7 * 10**18
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
-_NULLABLE = ("pit", "log_score")
 
 
 class Estimate(msgspec.Struct, frozen=True, gc=False):
@@ -62,6 +60,9 @@ class Estimate(msgspec.Struct, frozen=True, gc=False):
     ess: float
 
 
+_NULLABLE = {field.name for field in msgspec.structs.fields(Estimate) if field.type == float | None}
+
+
 @lru_cache(maxsize=16)
 def utc(time_ns: int) -> dt.datetime:
     """A stamp as a datetime, to the microsecond."""
@@ -80,7 +81,8 @@ def as_objects(records: np.ndarray, seq: np.ndarray, symbols: Sequence[str]) -> 
 
 
 def _with_nulls(values: np.ndarray) -> list[float | None]:
-    return [None if math.isnan(value) else value for value in values.tolist()]
+    missing = np.isnan(values)
+    return np.where(missing, np.array(None), values).tolist() if missing.any() else values.tolist()
 
 
 def as_frame(records: np.ndarray, symbols: "pl.Series") -> "pl.DataFrame":

@@ -132,9 +132,11 @@ def in_thread(work):
 
 
 @contextmanager
-def streaming(calibration, ticks, *, output=None, warm_up=(), delta=None, **options):
+def streaming(
+    calibration, ticks, *, output=None, warm_up=(), delta=None, particles=PARTICLES, **options
+):
     options = StreamOptions(**{"ticks": ticks, "publish": ANY_PORT, **options})
-    filtering = FilterOptions(particles=PARTICLES, delta=delta)
+    filtering = FilterOptions(particles=particles, delta=delta)
     with (
         Stream(calibration, filtering, options, output) as stream,
         in_thread(lambda stop: stream.run(stop, warm_up)),

@@ -13,7 +13,7 @@ import zmq
 
 from hfsv_stream.calibration import load_calibration
 from hfsv_stream.errors import InputError
-from hfsv_stream.feed.service import history
+from hfsv_stream.feed.service import recent
 from hfsv_stream.feed.service.options import StreamOptions
 from hfsv_stream.feed.sources.replay import read_speed
 from hfsv_stream.feed.wire import sockets
@@ -156,7 +156,7 @@ def test_asyncio_reads_to_the_end(calibration_file, ticks, expected):
 
 
 def test_a_large_stream_thins_the_day(calibration_file, ticks, expected, monkeypatch):
-    monkeypatch.setattr(history, "MAX_POINTS", 78)
+    monkeypatch.setattr(recent, "MAX_POINTS", 78)
     yesterday = ticks.with_columns(pl.col("time").dt.offset_by("-1d"))
     afternoon = ticks.filter(pl.col("time").dt.hour() >= 18)
     with (

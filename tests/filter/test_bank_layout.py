@@ -6,7 +6,7 @@ from hfsv_stream.feed.storage import checkpoints
 from hfsv_stream.filter import layout
 from hfsv_stream.ticks.grid import CURSOR
 
-LAYOUTS = {1: 460937686}
+LAYOUTS = {1: 2941207873, 2: 460937686}
 
 
 def test_a_new_layout_has_a_new_checkpoint_version():

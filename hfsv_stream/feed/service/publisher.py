@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 import zmq
 
-from hfsv_stream.feed.service.history import History
+from hfsv_stream.feed.service.recent import RecentEstimates
 from hfsv_stream.feed.wire import messages, sockets
 from hfsv_stream.filter.engine import Step
 from hfsv_stream.filter.estimate import Estimate, as_objects
@@ -35,7 +35,9 @@ class Publisher:
         status_wanted: The monotonic time of a subscription to `status|` that has had none yet.
     """
 
-    def __init__(self, socket: zmq.Socket, symbols: Sequence[str], history: History) -> None:
+    def __init__(
+        self, socket: zmq.Socket, symbols: Sequence[str], history: RecentEstimates
+    ) -> None:
         self.status_wanted = math.inf
         self._socket = socket
         self._symbols = symbols

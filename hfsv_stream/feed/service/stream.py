@@ -19,9 +19,10 @@ from hfsv_stream.errors import InputError
 from hfsv_stream.feed.service import intake, publisher
 from hfsv_stream.feed.service.clock import FeedClock
 from hfsv_stream.feed.service.health import HealthLog, serve_metrics
-from hfsv_stream.feed.service.history import History
 from hfsv_stream.feed.service.options import StreamOptions
 from hfsv_stream.feed.service.recalibration import Recalibration, identity, inherited
+from hfsv_stream.feed.service.recent import RecentEstimates
+from hfsv_stream.feed.service.state import StreamState
 from hfsv_stream.feed.storage.checkpoints import Checkpoints
 from hfsv_stream.feed.storage.record import Record
 from hfsv_stream.feed.wire import messages, sockets
@@ -121,24 +122,25 @@ class Stream:
         others = sorted(set(known) - set(symbols))
         self._intake = intake.Intake(self._inlet, symbols, others, calibration.price == "mid")
         bins_per_day = int(np.ceil(calibration.market.session_seconds / settings.delta))
-        self._history = History(len(symbols), bins_per_day)
+        self._history = RecentEstimates(len(symbols), bins_per_day)
         self._publisher = publisher.Publisher(self._outlet, symbols, self._history)
 
     def _resume(self, stack: ExitStack, output: Path | None) -> None:
         self._checkpoints = self._record = None
         symbols = self._engine.symbols
+        settings = asdict(self._engine.settings) | self._inherited
+        state = StreamState(self._engine, self._history)
         if self._options.state:
-            settings = asdict(self._engine.settings) | self._inherited
-            self._checkpoints = Checkpoints(self._options.state, settings)
+            self._checkpoints = Checkpoints(self._options.state)
             stack.callback(self._checkpoints.close)
+            if found := state.restore(self._checkpoints.blocks(settings)):
+                log.info("resumed %d of %d symbols from their checkpoints", found, len(symbols))
         if output:
-            resume = self._checkpoints is not None and self._checkpoints.is_used
+            resume = bool(self._checkpoints and self._checkpoints.settings)
             self._record = stack.enter_context(Record(output, symbols, resume=resume))
         if self._checkpoints:
             sync = self._record.sync if self._record else lambda: None
-            state, extras = self._engine.state(), self._history.state()
-            if found := self._checkpoints.restore(symbols, state, extras, sync):
-                log.info("resumed %d of %d symbols from their checkpoints", found, len(symbols))
+            self._checkpoints.start(state, settings, sync)
 
     def run(
         self, stop: Event, warm_up: Sequence[Path] = (), reading: ReadOptions | None = None

@@ -1,35 +1,41 @@
 """Each symbol's day so far, in a fixed amount of memory."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from hfsv_stream.filter.engine import Step
-from hfsv_stream.filter.records import ESTIMATE
+from hfsv_stream.filter.records import ESTIMATE, VALUES
 
 MAX_BYTES = 1 << 27
 MAX_POINTS = 25_000
 _MIN_POINTS = 16
 
 
-class History:
+class RecentEstimates:
     """A day is cut into `points` equal stretches, and each keeps its last estimate.
 
     With few symbols that is every bin. The newest estimate is always among those kept.
     """
 
     def __init__(self, symbols: int, bins_per_day: int) -> None:
-        affordable = MAX_BYTES // (symbols * (ESTIMATE.itemsize + 12))
-        self.points = min(bins_per_day, MAX_POINTS, max(affordable, _MIN_POINTS))
-        self._estimates = np.zeros((symbols, self.points), ESTIMATE)
-        self._seq = np.zeros((symbols, self.points), np.int64)
-        self._day = np.zeros((symbols, self.points), np.int32)
-        self._newest = np.zeros(symbols, np.int32)
+        self._bins_per_day = bins_per_day
         self._held: list[Step] = []
+        self._allocate(max(symbols, 1))
 
     @property
     def is_empty(self) -> bool:
         """Whether no symbol has had an estimate."""
         self.settle()
         return not self._seq[np.arange(len(self._newest)), self._newest].any()
+
+    def make_room(self, symbols: int) -> None:
+        """Hold at least this many symbols, thinning what is kept if need be."""
+        had = len(self._newest)
+        if symbols > had:
+            kept = self.state()
+            self._allocate(max(symbols, had + had // 2))
+            self.restore(np.arange(had), kept)
 
     def add(self, step: Step) -> None:
         """Hold a step's estimates until `settle`, which can wait for a lull."""
@@ -68,7 +74,37 @@ class History:
             "history.newest": self._newest,
         }
 
+    def restore(self, rows: np.ndarray, saved: Mapping[str, np.ndarray]) -> None:
+        """Fill empty rows from a `state`, which may have other `points` and fewer fields."""
+        seq, day, newest = (saved[f"history.{name}"] for name in ("seq", "day", "newest"))
+        today = day[np.arange(len(rows)), newest]
+        source = np.nonzero((seq > 0) & (day == today[:, None]))
+        target = rows[source[0]], source[1] * self.points // seq.shape[1]
+        self._estimates[target] = _widened(saved["history.estimates"][source])
+        self._seq[target], self._day[target] = seq[source], day[source]
+        self._newest[rows] = newest * np.int64(self.points) // seq.shape[1]
+
+    def _allocate(self, symbols: int) -> None:
+        affordable = MAX_BYTES // (symbols * (ESTIMATE.itemsize + 12))
+        self.points = min(self._bins_per_day, MAX_POINTS, max(affordable, _MIN_POINTS))
+        self._estimates = np.zeros((symbols, self.points), ESTIMATE)
+        self._seq = np.zeros((symbols, self.points), np.int64)
+        self._day = np.zeros((symbols, self.points), np.int32)
+        self._newest = np.zeros(symbols, np.int32)
+
     def _gather(self, rows: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         estimates = self._estimates[rows, places]
         estimates["symbol"] = rows  # a checkpoint may have numbered the symbols otherwise
         return estimates, self._seq[rows, places]
+
+
+def _widened(estimates: np.ndarray) -> np.ndarray:
+    """As `ESTIMATE` records, with NaN in the fields that an earlier release lacked."""
+    if estimates.dtype == ESTIMATE:
+        return estimates
+    wide = np.zeros(len(estimates), ESTIMATE)
+    for name in VALUES:
+        wide[name] = np.nan
+    for name in estimates.dtype.names or ():
+        wide[name] = estimates[name]
+    return wide
