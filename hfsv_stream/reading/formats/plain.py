@@ -11,6 +11,7 @@ from hfsv_stream.reading.files.times import UTC, TimeParser
 from hfsv_stream.reading.formats.reader import Format, Reader, symbol_in_name
 from hfsv_stream.reading.options import Price, ReadOptions
 from hfsv_stream.ticks.hours import Market
+from hfsv_stream.ticks.pairs import calendar_of
 
 Names = Mapping[str, str]  # for each role, the plain names that it goes by, best first
 
@@ -26,16 +27,6 @@ NAMES: Names = {
     "exchange": "exchange ex",
 }
 _NEEDS: dict[Price, set[str]] = {"trades": {"price"}, "mid": {"bid", "ask"}}
-
-_CURRENCY = (
-    "USD|EUR|JPY|GBP|CHF|AUD|NZD|CAD|SEK|NOK|DKK|PLN|CZK|HUF|TRY|ZAR|MXN|SGD|HKD|CNH|XAU|XAG"
-)
-_CALENDARS = {
-    "24x5": re.compile(f"({_CURRENCY})[-/_.]?({_CURRENCY})", re.I),
-    "24x7": re.compile(
-        rf"\w{{2,}}[-/_]?USD[TC]|(BTC|XBT|ETH|SOL|XRP|LTC|DOGE)[-/_]?({_CURRENCY}|BTC|ETH)", re.I
-    ),
-}
 
 
 def named_columns(
@@ -105,14 +96,13 @@ def _missing(table: Table, found: Mapping[str, int]) -> InputError:
 
 
 def _calendar(table: Table, options: ReadOptions, columns: Mapping[str, Column]) -> str:
-    """Round the clock for what are plainly currency or crypto pairs."""
+    """That of a `calendar` column, or else round the clock for currency and crypto pairs."""
+    if (stated := find_column(table, "calendar")) is not None:
+        return str(table.sample[0, stated])
     symbols = list(options.symbol) or [symbol_in_name(table.name)]
     if "symbol" in columns and not options.symbol:
         symbols = table.sample[:, columns["symbol"].index].cast(pl.String).drop_nulls().to_list()
-    for calendar, pair in _CALENDARS.items():
-        if symbols and all(pair.fullmatch(symbol) for symbol in symbols):
-            return calendar
-    return "XNYS"
+    return calendar_of(symbols)
 
 
 def _open(table: Table, options: ReadOptions, _: Sequence[Table]) -> Reader:

@@ -16,6 +16,7 @@ from hfsv_stream.reading.files.times import (
 from hfsv_stream.reading.formats.plain import NAMES, named_columns
 from hfsv_stream.reading.formats.reader import Format, Reader
 from hfsv_stream.reading.options import Price, ReadOptions
+from hfsv_stream.ticks.conditions import is_irregular_quote, is_irregular_sale
 from hfsv_stream.ticks.hours import Market
 
 _NAMES = {
@@ -32,22 +33,10 @@ _NAMES = {
     "cancelled": "quotecancelcorrection qucancel",
 }
 
-# Late, out of hours, or not at the market's price.
-_IRREGULAR_SALES = frozenset("BCGHNPRTUVWZ479")
-# Regular, opening and slow quotes are firm. The monthly files number the halts and the rest.
-_FIRM_QUOTES = frozenset(["", *"ABHORWY"])
-_IRREGULAR_MODES = frozenset([4, 7, 9, 11, 13, 14, 15, 19, 20, 27, 28])
-
-
-def _is_irregular_quote(code: str) -> bool:
-    number = code.removesuffix(".0")
-    return int(number) in _IRREGULAR_MODES if number.isdecimal() else code not in _FIRM_QUOTES
-
-
 _TESTS: dict[str, Callable[[str], bool]] = {
-    "sale_condition": lambda code: not _IRREGULAR_SALES.isdisjoint(code),
+    "sale_condition": is_irregular_sale,
     "corrected": lambda code: code.removesuffix(".0").lstrip("0") not in ("", "1"),
-    "quote_condition": _is_irregular_quote,
+    "quote_condition": is_irregular_quote,
     "cancelled": lambda code: code == "B",
 }
 _OWN_CODES: dict[Price, set[str]] = {
