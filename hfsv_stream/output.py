@@ -1,6 +1,7 @@
 """Writing results so that a reader never sees half of one."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,13 +11,16 @@ from hfsv_stream.errors import InputError
 
 @contextmanager
 def naming(path: str | Path) -> Iterator[None]:
-    """Put `path` in any `OSError` of the block that names no file, as a full disk's does not."""
+    """Name `path` in any error of the system's that names no file, such as a full disk."""
     try:
         yield
-    except OSError as error:
-        if error.filename:
+    except Exception as error:
+        number = getattr(error, "errno", None)
+        if found := re.search(r"\(os error (\d+)\)", str(error)):  # as Polars reports one
+            number = int(found[1])
+        if not number or getattr(error, "filename", None):
             raise
-        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+        raise OSError(number, os.strerror(number), str(path)) from None
 
 
 @contextmanager

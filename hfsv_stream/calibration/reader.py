@@ -78,7 +78,7 @@ class CalibrationFile:
     def __exit__(self, *_: object) -> None:
         self._opened.close()
 
-    def __contains__(self, symbol: str) -> bool:
+    def __contains__(self, symbol: object) -> bool:
         return symbol in self._rows
 
     def fits(

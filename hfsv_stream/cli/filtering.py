@@ -7,7 +7,13 @@ from cyclopts import Parameter
 
 from hfsv_stream.filter.options import FilterOptions
 
-CalibrationPath = Annotated[Path, Parameter(help="The file that `hfsv calibrate` wrote.")]
+CalibrationPath = Annotated[
+    Path | None,
+    Parameter(
+        help="The file that `hfsv calibrate` wrote. Without one, every symbol starts from a "
+        "general prior and learns its own scale."
+    ),
+]
 Filtering = Annotated[FilterOptions, Parameter(name="*", group="The filter")]
 
 DEFAULT_FILTERING = FilterOptions()

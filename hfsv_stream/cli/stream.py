@@ -19,14 +19,19 @@ _DEFAULT_OPTIONS = StreamOptions()
 
 def stream(
     *,
-    calibration: CalibrationPath,
+    calibration: CalibrationPath = None,
     output: Annotated[Path | None, Parameter(name=("--output", "-o"))] = None,
     options: Annotated[StreamOptions, Parameter(name="*", negative=())] = _DEFAULT_OPTIONS,
     warm_up: Annotated[tuple[Path, ...], Parameter(consume_multiple=True)] = (),
     log: LogFormat = "text",
     filtering: Filtering = DEFAULT_FILTERING,
     reading: Annotated[
-        ReadOptions, Parameter(name="*", group="Reading the --warm-up files", negative=())
+        ReadOptions,
+        Parameter(
+            name="*",
+            group="The --warm-up files, and the market if there is no calibration",
+            negative=(),
+        ),
     ] = DEFAULT_READING,
 ) -> None:
     """Turn live ticks into live estimates.
@@ -45,8 +50,8 @@ def stream(
 
     log_to_stderr(log)
     stop = Event()
-    with Stream(calibration, filtering, options, output) as running:
+    with Stream(calibration, filtering, options, output, reading) as running:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: stop.set())
         gc.freeze()  # or a full collection of the imported modules could delay a bin
-        running.run(stop, warm_up, reading)
+        running.run(stop, warm_up)

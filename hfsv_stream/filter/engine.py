@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,17 @@ from hfsv_stream.filter import upgrade
 from hfsv_stream.filter.bank import ParticleBank
 from hfsv_stream.filter.settings import FilterSettings
 from hfsv_stream.model.fit import SymbolFit
+from hfsv_stream.model.general import general_fit
 from hfsv_stream.numbering import count_up
 from hfsv_stream.ticks.binner import Binner
-from hfsv_stream.ticks.records import BIN
+from hfsv_stream.ticks.contracts import calibrated_as
+from hfsv_stream.ticks.grid import END_OF_TIME, NOW
+from hfsv_stream.ticks.leaps import LeapGuard
+from hfsv_stream.ticks.records import BIN, TICK
 
 MAX_DRAWS = 256  # as many as the bank reads of a fit
 _STEP_PARTICLES = 1 << 19  # particle moves in one step: a few milliseconds
+_SPARE_SYMBOLS, _SPARE_PARTICLES = 1000, 1 << 24
 
 
 class Step(NamedTuple):
@@ -28,6 +34,11 @@ class Step(NamedTuple):
     seq: np.ndarray
 
 
+def usual_spare(settings: FilterSettings) -> int:
+    """How many rows to keep for symbols that come later. Unused, they take only address space."""
+    return min(_SPARE_SYMBOLS, _SPARE_PARTICLES // settings.particles)
+
+
 class Engine:
     """Cleans, bins and filters the ticks of many symbols.
 
@@ -36,64 +47,107 @@ class Engine:
 
     Attributes:
         symbols: What the `symbol` of a tick or an estimate indexes.
-        seq: How many estimates each symbol has had.
+        seq: How many estimates each row has had. There are `capacity` rows.
     """
 
     def __init__(
-        self, calibration: Calibration, symbols: Sequence[str], settings: FilterSettings
+        self,
+        calibration: Calibration,
+        symbols: Sequence[str],
+        settings: FilterSettings,
+        spare: int = 0,
     ) -> None:
-        self.symbols = tuple(symbols)
+        """A symbol that the calibration does not serve starts from the general prior."""
+        self.symbols: list[str] = []
         self.settings = settings
-        self.market = calibration.market
-        self.seq = np.zeros(len(symbols), np.int64)
-        self._binner = Binner(self.market, len(symbols), settings.delta)
-        fits = [calibration.fits[symbol] for symbol in symbols]
+        self.market, self.price = calibration.market, calibration.price
+        self.capacity = rows = len(symbols) + spare
         try:
-            self._bank = ParticleBank(symbols, fits, settings, self.market.seconds_per_year)
+            self._bank = ParticleBank([""] * rows, [], settings, self.market.seconds_per_year)
         except MemoryError:
             raise InputError(
-                f"{len(symbols):,} symbols of {settings.particles:,} particles do not fit in "
+                f"{rows:,} symbols of {settings.particles:,} particles do not fit in "
                 "memory; lower --particles, or split the symbols"
             ) from None
+        self.seq = np.zeros(rows, np.int64)
+        self._guard = LeapGuard(rows)
+        self._binner = Binner(self.market, rows, settings.delta)
+        self._fitted_day = np.zeros(rows, np.int32)  # the last of each fit; 0 for the general prior
+        self._general_day = np.zeros(rows, np.int32)  # the last that ran from the general prior
         self._step_bins = max(_STEP_PARTICLES // settings.particles, 1)
+        for symbol in symbols:
+            name = calibrated_as(symbol, calibration.fits)
+            self.add(symbol, None if name is None else calibration.fits[name])
 
     @property
     def drops(self) -> Counter[str]:
         """The ticks dropped so far, by reason."""
-        return self._binner.drops
+        return self._binner.drops + Counter(future=int(self._guard.dropped.sum()))
+
+    def verdicts(self) -> dict[str, np.ndarray]:
+        """For "kept" and for each reason to drop a tick, each row's count so far."""
+        counts = self._binner.verdicts()
+        return counts | {"future": counts["future"] + self._guard.dropped}
+
+    def uncalibrated(self) -> list[str]:
+        """The symbols whose present day runs from the general prior."""
+        general = (self._fitted_day == 0) | ((self._general_day == self._days) & (self._days > 0))
+        return [self.symbols[row] for row in np.flatnonzero(general[: len(self.symbols)])]
+
+    def calibration_age(self) -> int | None:
+        """For the median calibrated symbol, the days from the end of its fit to its present day."""
+        known = (self._fitted_day > 0) & (self._days > 0) & (self.seq > 0)
+        return int(np.median((self._days - self._fitted_day)[known])) if known.any() else None
+
+    def add(self, symbol: str, fit: SymbolFit | None) -> int:
+        """Give a symbol the next spare row. Without a fit, it starts from the general prior."""
+        row = len(self.symbols)
+        self._bank.assign(row, symbol, fit or self._general_fit)
+        self._fitted_day[row] = fit.constants["last_day"] if fit else 0
+        self.symbols.append(symbol)
+        return row
+
+    def reseed(self, row: int, fit: SymbolFit) -> None:
+        """Use a newer fit from a symbol's next open on."""
+        self._bank.reseed(row, fit)
+        self._fitted_day[row] = fit.constants["last_day"]
 
     def push(self, ticks: np.ndarray) -> Iterator[Step]:
         """Take `TICK` records, and estimate the bins that they close."""
-        return self._filter(self._binner.push(ticks))
+        return self._filter(self._binner.push(self._guard.admit(ticks)))
 
-    def advance(self, time_ns: int) -> Iterator[Step]:
-        """Estimate every bin that ends by a time up to which all ticks have been pushed."""
-        return self._filter(self._binner.advance(time_ns))
+    def advance(self, time_ns: int | np.ndarray) -> Iterator[Step]:
+        """Estimate every bin that ends by a time up to which all ticks have been pushed.
+
+        An array gives each symbol a time of its own.
+        """
+        until = np.full(len(self.symbols), time_ns, np.int64)
+        if len(held := self._guard.release(until)):
+            yield from self._filter(self._binner.push(held))
+        yield from self._filter(self._binner.advance(until))
 
     def finish(self) -> Iterator[Step]:
         """Estimate the rest of every day under way, up to its close."""
-        return self._filter(self._binner.finish())
-
-    def reseed(self, symbol: int, fit: SymbolFit) -> None:
-        """Use a newer fit from a symbol's next open on."""
-        self._bank.reseed(symbol, fit)
+        return self.advance(END_OF_TIME)
 
     def state(self) -> dict[str, np.ndarray]:
         """All that a restart needs, as views whose first axis is the symbol's.
 
         Symbols are independent: rows saved at different moments may be written back together.
         """
-        bins = {f"bins.{name}": view for name, view in self._binner.state().items()}
-        del bins["bins.counts"]
-        bank = {f"bank.{name}": view for name, view in self._bank.state().items()}
-        return {"seq": self.seq, **bins, **bank}
+        parts = {"leaps": self._guard.state(), "bins": self._binner.state()}
+        del parts["bins"]["counts"]
+        parts["bank"] = self._bank.state()
+        views = {f"{part}.{name}": view for part in parts for name, view in parts[part].items()}
+        return {"seq": self.seq, "general_day": self._general_day, **views}
 
     def restore(self, rows: np.ndarray, saved: Mapping[str, np.ndarray], version: int) -> bool:
         """Put back rows of a `state` that a checkpoint of some version holds, if they fit."""
+        views = self.state()
         if version == 1:
-            saved = upgrade.from_version_1(saved)
-        views = {name: view for name, view in self.state().items() if name in saved}
-        if any(_layout(view) != _layout(saved[name]) for name, view in views.items()):
+            fresh = {name: view[rows] for name, view in views.items()}
+            saved = fresh | upgrade.from_version_1(saved)
+        if any(name not in saved or _layout(saved[name]) != _layout(views[name]) for name in views):
             return False
         for name, view in views.items():
             view[rows] = saved[name]
@@ -102,12 +156,24 @@ class Engine:
     def prepare(self) -> None:
         """Load the kernels and touch the memory now, so that the first bins do not wait."""
         list(self.advance(0))
+        list(self.push(np.empty(0, TICK)))
         self._step(np.empty(0, BIN))
         for view in self._bank.state().values():
-            np.maximum(view, view, out=view)
+            used = view[: len(self.symbols)]
+            np.maximum(used, used, out=used)
+
+    @property
+    def _days(self) -> np.ndarray:
+        return self._binner.state()["day"][:, NOW]
+
+    @cached_property
+    def _general_fit(self) -> SymbolFit:
+        return general_fit(self.market.session_seconds, self.price)
 
     def _filter(self, batches: Iterable[np.ndarray]) -> Iterator[Step]:
         for batch in batches:
+            general = batch[self._fitted_day[batch["symbol"]] == 0]
+            self._general_day[general["symbol"]] = general["day"]
             for start in range(0, len(batch), self._step_bins):
                 yield self._step(batch[start : start + self._step_bins])
 

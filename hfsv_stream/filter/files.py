@@ -12,16 +12,18 @@ from hfsv_stream.errors import InputError
 from hfsv_stream.filter.drops import listed_drops
 from hfsv_stream.filter.engine import Engine, Step
 from hfsv_stream.filter.estimate import as_frame
+from hfsv_stream.filter.priors import old_calibration
 from hfsv_stream.filter.records import ESTIMATE
 from hfsv_stream.filter.settings import FilterSettings
 from hfsv_stream.reading.source import Precedent, TickSource
+from hfsv_stream.reading.symbols import listed
 
 _FRAME_ROWS = 1 << 14
 
 
-def precedent(file: CalibrationFile) -> Precedent:
+def precedent(file: CalibrationFile, *, any_symbol: bool = False) -> Precedent:
     """What `open_ticks` needs of a calibration, without reading any fit."""
-    unread: dict[str, Any] = dict.fromkeys(file.symbols)
+    unread: dict[str, Any] = {} if any_symbol else dict.fromkeys(file.symbols)
     return replace(file.header, fits=unread)
 
 
@@ -30,10 +32,12 @@ def filter_source(
     calibration: Calibration,
     settings: FilterSettings,
     progress: Callable[[int], object] = lambda ticks: None,
+    notice: Callable[[str], object] = lambda text: None,
 ) -> Iterator[pl.DataFrame]:
     """Frames of estimates, each symbol's in time order. The engine's drops join the source's.
 
-    `source` was opened `like` the calibration. `progress` is told of each batch of ticks done.
+    `source` was opened `like` the calibration. `progress` is told of each batch of ticks done,
+    and `notice` of symbols that have no calibration or an old one.
     """
     calibration = replace(calibration, market=source.market)
     engine = Engine(calibration, source.symbols, settings)
@@ -54,6 +58,10 @@ def filter_source(
         held.append(step.estimates)
         rows += len(step.estimates)
     source.drops.update(engine.drops)
+    if general := engine.uncalibrated():
+        notice(f"with no calibration, {listed(general)} started from the general prior")
+    if warning := old_calibration(engine.calibration_age() or 0):
+        notice(warning)
     if not held:
         counts = listed_drops(source.drops)
         raise InputError(

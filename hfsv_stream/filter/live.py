@@ -14,12 +14,13 @@ import polars as pl
 
 from hfsv_stream.calibration import Calibration, load_calibration
 from hfsv_stream.errors import InputError
-from hfsv_stream.filter.engine import MAX_DRAWS, Engine, Step
+from hfsv_stream.filter.engine import MAX_DRAWS, Engine, Step, usual_spare
 from hfsv_stream.filter.estimate import EARLIEST_NS, LATEST_NS, Estimate, as_objects
 from hfsv_stream.filter.files import filter_source
 from hfsv_stream.filter.options import FilterOptions
 from hfsv_stream.reading.options import ReadOptions
 from hfsv_stream.reading.source import open_ticks
+from hfsv_stream.ticks.contracts import calibrated_as
 from hfsv_stream.ticks.records import SECOND, TICK
 
 Time = int | str | dt.datetime | np.datetime64
@@ -86,10 +87,11 @@ class VolatilityFilter:
         """Take a trade or a quote, and give the estimates of the bins that it closes.
 
         A time is integer nanoseconds since the epoch, ISO 8601 text, or a datetime; without a
-        zone it is the market's. A tick that cleaning rejects is counted in `drops`.
+        zone it is the market's. A tick that cleaning rejects is counted in `drops`. A tick whose
+        stamp leaps minutes ahead closes no bin until the next tick, or `advance`, bears it out.
         """
         if symbol not in self._rows:
-            raise InputError(f"the calibration holds no symbol {symbol!r}; calibrate it first")
+            self._add_contract(symbol)
         if not all(value is None or isinstance(value, Real) for value in (price, bid, ask)):
             raise InputError("price, bid and ask must be numbers; convert them with float()")
         spread = 0.0
@@ -114,7 +116,16 @@ class VolatilityFilter:
 
     @cached_property
     def _engine(self) -> Engine:
-        return Engine(self._calibration, self._calibration.symbols, self._settings)
+        calibration, settings = self._calibration, self._settings
+        return Engine(calibration, calibration.symbols, settings, usual_spare(settings))
+
+    def _add_contract(self, symbol: str) -> None:
+        product = calibrated_as(str(symbol), self._calibration.fits)
+        if product is None:
+            raise InputError(f"the calibration holds no symbol {symbol!r}; calibrate it first")
+        if len(self._rows) == self._engine.capacity:
+            raise InputError(f"there is no room for another contract, {symbol!r}; use a new filter")
+        self._rows[symbol] = self._engine.add(symbol, self._calibration.fits[product])
 
     def _collect(self, steps: Iterable[Step]) -> list[Estimate]:
         symbols = self._engine.symbols

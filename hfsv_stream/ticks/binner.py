@@ -38,13 +38,18 @@ class Binner:
         self._delta = round(delta * SECOND)
         self._spans = _spans_by_day(market)
         self._cursors = np.zeros((symbol_count, 2), grid.CURSOR)
-        self._counts = np.zeros(cleaning.KEPT + 1, np.int64)
+        self._counts = np.zeros((symbol_count + 1, cleaning.KEPT + 1), np.int64)
         self._out = np.zeros(BATCH_BINS, BIN)
 
     @property
     def drops(self) -> Counter[str]:
         """The ticks dropped so far, by reason."""
-        return +Counter(dict(zip(cleaning.REASONS, self._counts.tolist(), strict=False)))
+        totals = self._counts.sum(axis=0).tolist()
+        return +Counter(dict(zip(cleaning.REASONS, totals, strict=False)))
+
+    def verdicts(self) -> dict[str, np.ndarray]:
+        """For "kept" and for each reason to drop a tick, a view of each symbol's count so far."""
+        return dict(zip((*cleaning.REASONS, "kept"), self._counts[:-1].T, strict=True))
 
     def push(self, ticks: np.ndarray) -> Iterator[np.ndarray]:
         """Take ticks, and give the bins that they close."""
@@ -57,11 +62,17 @@ class Binner:
             pass
         return ticks.compress(kept)
 
-    def advance(self, time_ns: int) -> Iterator[np.ndarray]:
-        """Give every bin that ends at or before a time by which all ticks have been pushed."""
-        until = min(max(int(time_ns), 0), grid.END_OF_TIME)
-        symbol = 0
-        while symbol < len(self._cursors):
+    def advance(self, time_ns: int | np.ndarray) -> Iterator[np.ndarray]:
+        """Give every bin that ends at or before a time by which all ticks have been pushed.
+
+        An array gives the first symbols each a time of their own.
+        """
+        if isinstance(time_ns, np.ndarray):
+            until = time_ns
+        else:
+            until = np.full(len(self._cursors), min(max(int(time_ns), 0), grid.END_OF_TIME))
+        status, symbol = grid.FULL, 0
+        while status != grid.DONE:
             status, symbol, filled = grid.advance(
                 until, symbol, self._cursors, self._spans, self._delta, self._counts, self._out
             )
@@ -88,8 +99,8 @@ class Binner:
     def _push(self, ticks: np.ndarray, kept: np.ndarray) -> Iterator[np.ndarray]:
         ticks = np.ascontiguousarray(ticks).view()
         ticks.flags.writeable = False  # so that one compiled signature serves every caller
-        at = 0
-        while at < len(ticks):
+        status, at = grid.FULL, 0
+        while status != grid.DONE:
             status, at, filled = grid.push(
                 ticks, at, self._cursors, self._spans, self._delta, self._counts, kept, self._out
             )

@@ -7,7 +7,10 @@ an open joins the span's first bin; a span's last bin may be short. `spans` is a
 Each symbol has two cursors. `NOW` is the day that it is in. When a tick leaps over whole sessions,
 the old day is parked in `BEFORE` until the new day has a bin to close. If ticks of the old day
 resume first, the leap was a wrong stamp, and the old day is taken up again. So it is if a lone
-stamp over a year ahead is followed only by another leap, or by the end of the feed.
+stamp over a year ahead is followed only by another leap, or by the end of the feed; and if a
+symbol's very first stamp is followed by a much earlier one.
+
+`counts` has a row of verdicts for each symbol, and a last row for ticks of no known symbol.
 
 Both kernels stop when `out` is full, before they change anything else, and can be called again.
 """
@@ -18,7 +21,7 @@ import numpy as np
 
 from hfsv_stream.compiled import inline, kernel
 from hfsv_stream.ticks import cleaning
-from hfsv_stream.ticks.records import DAY
+from hfsv_stream.ticks.records import DAY, SECOND
 
 CURSOR = np.dtype(
     [
@@ -45,6 +48,7 @@ FIRST_DAY, LAST_DAY = 2, 84_000  # stamps from 1970 to 2199 are taken for real
 END_OF_TIME = np.iinfo(np.int64).max
 UNKNOWN, HOLIDAY = 0, -1  # fill a row of `spans` that is not yet looked up, or has no session
 DONE, FULL = -1, -2  # why a kernel stopped; any other value is a day that it needs looked up
+LEAP = 300 * SECOND  # a stamp this far from its neighbours may be wrong
 _LONGEST_CLOSURE = 15  # days; the Lunar New Year's is up to 12
 
 
@@ -136,8 +140,15 @@ def _is_stray(cursors: Any, symbol: int) -> bool:
 
 
 @inline
+def _is_false_start(cursors: Any, symbol: int, time: int) -> bool:
+    now = cursors[symbol, NOW]
+    is_first = now.leapt and now.stamps <= 1 and cursors[symbol, BEFORE].day == 0
+    return is_first and time < now.stamp - LEAP
+
+
+@inline
 def _undo_leap(cursors: Any, symbol: int, counts: Any) -> None:
-    counts[cleaning.FUTURE] += cursors[symbol, NOW].stamps
+    counts[symbol, cleaning.FUTURE] += cursors[symbol, NOW].stamps
     cursors[symbol, NOW] = cursors[symbol, BEFORE]
 
 
@@ -199,7 +210,7 @@ def _take(cursor: Any, tick: Any) -> int:
 
 
 @inline
-def _is_sound(tick: Any) -> bool:
+def is_sound(tick: Any) -> bool:
     """A possible date, and a finite price whose bid and ask are both above zero."""
     dated = FIRST_DAY * DAY <= tick.time < LAST_DAY * DAY
     return dated and abs(tick.spread) < 2 * tick.price < np.inf
@@ -222,11 +233,17 @@ def push(
         tick = ticks[i]
         time, symbol = tick.time, tick.symbol
         if not 0 <= symbol < len(cursors):
-            counts[cleaning.UNKNOWN_SYMBOL] += 1
+            counts[-1, cleaning.UNKNOWN_SYMBOL] += 1
             continue
-        if not _is_sound(tick):
-            counts[cleaning.MALFORMED] += 1
+        if not is_sound(tick):
+            counts[symbol, cleaning.MALFORMED] += 1
             continue
+        if _is_false_start(cursors, symbol, time):
+            day, unknown = _session_of(spans, time)
+            if unknown:
+                return unknown, i, filled
+            if day >= 0:
+                _undo_leap(cursors, symbol, counts)
         now = cursors[symbol, NOW]
         unknown = _unknown_day(cursors, symbol, spans)
         if unknown:
@@ -265,14 +282,14 @@ def push(
                 now.leapt = leaps
                 _begin_day(now, spans, day, time, delta)
             verdict = _take(now, tick)
-        counts[verdict] += 1
+        counts[symbol, verdict] += 1
         kept[i] = verdict == cleaning.KEPT
     return DONE, len(ticks), filled
 
 
 @kernel
 def advance(
-    until: int,
+    times: np.ndarray,
     start: int,
     cursors: np.ndarray,
     spans: np.ndarray,
@@ -280,10 +297,10 @@ def advance(
     counts: np.ndarray,
     out: np.ndarray,
 ) -> tuple[int, int, int]:
-    """Close bins that end by `until`, from symbol `start` on. Returns as `push` does."""
+    """Close bins that end by each symbol's time, from `start` on. Returns as `push` does."""
     filled = 0
-    for symbol in range(start, len(cursors)):
-        now = cursors[symbol, NOW]
+    for symbol in range(start, len(times)):
+        now, until = cursors[symbol, NOW], times[symbol]
         unknown = _unknown_day(cursors, symbol, spans)
         if unknown:
             return unknown, symbol, filled
@@ -293,4 +310,4 @@ def advance(
             filled = _close(cursors, symbol, until, spans, delta, out, filled)
             if filled == len(out):
                 return FULL, symbol, filled
-    return DONE, len(cursors), filled
+    return DONE, len(times), filled

@@ -31,3 +31,9 @@ def today(ticks, tmp_path_factory):
 def expected(ticks, calibration_file):
     """What the engine makes of `ticks` without any socket."""
     return VolatilityFilter(calibration_file, particles=PARTICLES).run(ticks)
+
+
+@pytest.fixture
+def quick_heartbeat(monkeypatch):
+    """For tests that wait on a stream's status."""
+    monkeypatch.setattr("hfsv_stream.feed.service.stream._HEARTBEAT", 0.05)

@@ -18,6 +18,7 @@ from hfsv_stream.feed.service.stream import Stream
 from hfsv_stream.feed.sources import replay
 from hfsv_stream.feed.wire import sockets
 from hfsv_stream.filter.options import FilterOptions
+from hfsv_stream.reading.options import ReadOptions
 from hfsv_stream.reading.source import open_ticks
 
 ANY_PORT = "tcp://127.0.0.1:*"
@@ -25,11 +26,11 @@ PARTICLES = 32
 PATIENCE = 120  # seconds; only a failing test waits this long
 
 
-def wait_until(condition):
+def wait_until(condition, pause=0.01):
     deadline = time.monotonic() + PATIENCE
     while not (result := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.01)
+        time.sleep(pause)
     return result
 
 
@@ -133,12 +134,20 @@ def in_thread(work):
 
 @contextmanager
 def streaming(
-    calibration, ticks, *, output=None, warm_up=(), delta=None, particles=PARTICLES, **options
+    calibration,
+    ticks,
+    *,
+    output=None,
+    warm_up=(),
+    reading=(),
+    delta=None,
+    particles=PARTICLES,
+    **options,
 ):
     options = StreamOptions(**{"ticks": ticks, "publish": ANY_PORT, **options})
     filtering = FilterOptions(particles=particles, delta=delta)
     with (
-        Stream(calibration, filtering, options, output) as stream,
+        Stream(calibration, filtering, options, output, ReadOptions(**dict(reading))) as stream,
         in_thread(lambda stop: stream.run(stop, warm_up)),
     ):
         yield stream

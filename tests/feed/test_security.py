@@ -1,4 +1,5 @@
 import shutil
+import socket
 from threading import Event
 
 import pytest
@@ -36,6 +37,45 @@ def test_only_a_listed_key_receives_anything(calibration_file, ticks, expected, 
         assert len(list(desk)) == len(expected)
         for refused in (keyless, visitor):
             assert not refused.poll(0.1) and not refused.alive
+
+
+def test_a_refused_key_gets_in_once_it_is_allowed(
+    calibration_file, ticks, expected, folder, caplog
+):
+    allow, server = folder / "allowed", folder / "stream.key"
+    options = {"key": folder / "stream.key_secret", "ticks_key": folder / "feed.key"}
+    (allow / "stream.key").unlink()
+    with (
+        replayer(ticks, key=folder / "feed.key_secret", allow=allow) as (player, feed),
+        streaming(calibration_file, feed, allow=allow, **options) as stream,
+        subscribe(stream.address, key=folder / "visitor.key_secret", server_key=server) as visitor,
+    ):
+        wait_until(lambda: visitor.poll(0.1) or caplog.text.count("refused this key") == 2)
+        (allow / "damaged.key").write_text("half a file")
+        for name in ("visitor.key", "stream.key"):
+            shutil.copy(folder / name, allow)
+        wait_until(lambda: visitor.poll(0.1) or visitor.status)
+        player.run(Event())
+        assert len(list(visitor)) == len(expected)
+
+
+def test_an_ipc_bind_replaces_only_a_dead_programs_socket(tmp_path):
+    path = tmp_path / "out"
+
+    def refused(message):
+        with pytest.raises(InputError, match=message), sockets.bind(f"ipc://{path}", {}):
+            pass
+
+    with socket.socket(socket.AF_UNIX) as dead:
+        dead.bind(str(path))
+    with sockets.bind(f"ipc://{path}", {}):
+        before = path.stat().st_ino
+        refused("in use")
+        assert path.stat().st_ino == before
+    path = tmp_path / "notes.txt"
+    path.write_text("mine")
+    refused("is no socket")
+    assert path.read_text() == "mine"
 
 
 def test_a_secret_is_private_and_never_overwritten(folder):

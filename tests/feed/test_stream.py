@@ -14,7 +14,7 @@ import pytest
 import zmq
 
 from hfsv_stream.calibration import load_calibration
-from hfsv_stream.feed.service import publisher, stream
+from hfsv_stream.feed.service import heartbeat, publisher, stream
 from hfsv_stream.feed.wire import messages
 from hfsv_stream.feed.wire.client import subscribe
 from hfsv_stream.filter.live import VolatilityFilter
@@ -138,7 +138,7 @@ def test_the_wall_clock_closes_the_bins_of_a_current_feed(calibration_file, tmp_
 
 
 def test_a_silent_feed_is_reported_and_resumes(calibration_file, tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(stream, "_SILENT_AFTER", 0.1)
+    monkeypatch.setattr(heartbeat, "_SILENT_AFTER", 0.1)
     monkeypatch.setattr(stream, "_HEARTBEAT", 0.02)
     address = f"ipc://{tmp_path}/ticks"
     with streaming(calibration_file, address) as running, Reader(running.address, "vol|") as reader:

@@ -1,7 +1,8 @@
-"""What time it is on the feed, given its stamps and a wall clock that the caller reads."""
+"""What time it is on the feed and for each symbol, given a wall clock that the caller reads."""
 
 import numpy as np
 
+from hfsv_stream.compiled import kernel
 from hfsv_stream.ticks.records import DAY, SECOND
 
 _NEAR = 10 * SECOND  # stamps this close to the wall clock are current
@@ -10,6 +11,13 @@ _LAPSE = 60 * SECOND
 _LONGEST_CLOSURE = 7 * DAY
 _FAR = 180 * DAY  # past both clocks, no feed is believed, not even a simulation of the future
 
+_MEMORY = 30 * SECOND  # of a symbol's greatest delay
+_STRAGGLERS = 3  # old stamps in a row, beyond which a symbol has fallen behind
+_UNSEEN, _BEHIND, _CATCHING_UP = -1, -2, -3
+_LINE = np.dtype(
+    [("delay", "i8"), ("newest", "i8"), ("old_run", "i4"), ("is_fine", "?")], align=True
+)
+
 
 class FeedClock:
     """Follows a feed's stamps. Every time is in nanoseconds since the epoch.
@@ -17,12 +25,14 @@ class FeedClock:
     Attributes:
         time: The feed's last stamp; 0 before the first.
         refused: Ticks and `clock|` messages that were stamped in the future.
+        grace: How long a bin waits for stragglers, beyond the feed's delay.
     """
 
-    def __init__(self, grace: float) -> None:
+    def __init__(self, grace: float, rows: int) -> None:
         self.time = 0
         self.refused = 0
-        self._grace = round(grace * SECOND)
+        self.refused_by_symbol = np.zeros(rows, np.int64)
+        self.grace = round(grace * SECOND)
         self._since = 0  # when stamps became current; 0 while they are not
         self._newest = 0  # the newest current stamp, and how old it was when it came
         self._delay = 0
@@ -41,8 +51,10 @@ class FeedClock:
         if newest > limit and self.time:
             possible = ticks["time"] <= limit
             self.refused += len(ticks) - int(possible.sum())
+            np.add.at(self.refused_by_symbol, ticks["symbol"][~possible], 1)
             return self.admit_ticks(ticks[possible], now)
-        self._note(newest if self.is_current else int(ticks["time"][-1]), now)
+        is_live = self.is_current or abs(now - newest) <= _NEAR
+        self._note(newest if is_live else int(ticks["time"][-1]), now)
         return ticks
 
     def admit_clock(self, stamp: int, now: int) -> bool:
@@ -58,8 +70,11 @@ class FeedClock:
         return not leaps
 
     def complete_until(self, now: int) -> int:
-        """For a current feed, the time up to which its ticks should all have come by `now`."""
-        return now - self._delay - self._grace
+        """For a current feed, the time up to which its ticks should all have come by `now`.
+
+        It is 0 for the first 10 s, in which the symbols that run behind the rest show themselves.
+        """
+        return now - self._delay - self.grace if now > self._since + _NEAR else 0
 
     def stop(self) -> None:
         """The source has ended: the wall clock closes no more bins."""
@@ -79,3 +94,50 @@ class FeedClock:
             self._newest, self._delay = stamp, max(now - stamp, 0)
         else:
             self.stop()
+
+
+class SymbolDelays:
+    """How far each symbol's stamps run behind the wall clock, so that none is closed too soon.
+
+    A symbol's delay is the greatest recent age of its ticks on arrival, and a second more while its
+    stamps are all whole seconds. The wall clock closes no bin of a symbol that is over 10 s behind.
+
+    Attributes:
+        delay: For each row, nanoseconds, or one of the negative states.
+    """
+
+    def __init__(self, rows: int) -> None:
+        self._lines = np.zeros(rows, _LINE)
+        self.delay = self._lines["delay"]
+        self.delay[:] = _UNSEEN
+
+    def note(self, ticks: np.ndarray, since: int, now: int) -> None:
+        """Take ticks that arrived between two times, having perhaps waited in our own queue."""
+        _note_ages(ticks, self._lines, since, now)
+
+    def complete_until(self, count: int, now: int, unseen: int) -> np.ndarray:
+        """For the first rows, when their ticks should all have come; `unseen` if none has yet."""
+        lines = self._lines[:count]
+        until = now - lines["delay"] - np.where(lines["is_fine"], 0, SECOND)
+        return np.where(lines["delay"] >= 0, until, np.where(lines["delay"] == _UNSEEN, unseen, 0))
+
+
+@kernel
+def _note_ages(ticks: np.ndarray, lines: np.ndarray, since: int, now: int) -> None:
+    for i in range(len(ticks)):
+        time, line = ticks[i].time, lines[ticks[i].symbol]
+        least, most = since - time, now - time
+        line.is_fine |= time % SECOND != 0
+        if least > _NEAR:
+            line.old_run += 1
+            if time >= line.newest or line.old_run > _STRAGGLERS:
+                line.delay = _BEHIND
+        elif abs(most) <= _NEAR and time >= line.newest:
+            if line.delay == _BEHIND:  # one current stamp may be a wrong one
+                line.delay = _CATCHING_UP
+            elif line.delay < 0:
+                line.delay = max(most, 0)
+            else:
+                fading = min(max(time - line.newest, 0) / _MEMORY, 0.5)
+                line.delay = max(least, int(line.delay + fading * (max(least, 0) - line.delay)))
+            line.newest, line.old_run = time, 0

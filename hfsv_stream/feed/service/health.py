@@ -10,12 +10,14 @@ from typing import Any
 from hfsv_stream.errors import InputError
 from hfsv_stream.feed.wire import sockets
 from hfsv_stream.feed.wire.messages import Status
+from hfsv_stream.filter.priors import old_calibration
 
 log = logging.getLogger("hfsv")
 
 STATES = ("waiting", "live", "silent", "ended")
 _QUIET_SECONDS = 10.0  # between two lines about drops
-_FAULTS = ("gaps", "late", "future", "malformed", "unknown_symbol")
+_REMINDER_SECONDS = 600.0  # between two lines about one symbol
+_FAULTS = ("gaps", "late", "future", "malformed", "unknown_symbol", "overflow")
 
 
 class HealthLog:
@@ -25,6 +27,8 @@ class HealthLog:
         self._state = "waiting"
         self._logged: Counter[str] = Counter()
         self._quiet_until = 0.0
+        self._named: dict[str, float] = {}  # when each symbol was last said to be losing ticks
+        self._age: int | None = None
 
     def heartbeat(self, status: Status, examples: Mapping[str, str], now: float) -> None:
         """Take a heartbeat, at a monotonic time."""
@@ -33,6 +37,11 @@ class HealthLog:
         elif status.state == "live" != self._state:
             log.info("the feed is back" if self._state == "silent" else "ticks are arriving")
         self._state = status.state
+        self._name_losers(status, now)
+        if status.calibration_age != self._age:
+            self._age = status.calibration_age
+            if warning := old_calibration(self._age or 0):
+                log.warning(warning)
         news = _counts(status) - self._logged
         # The routine work of cleaning gets a line only the first time that a reason comes up.
         if now >= self._quiet_until and any(r in _FAULTS or r not in self._logged for r in news):
@@ -49,6 +58,17 @@ class HealthLog:
             ]
             level = logging.WARNING if any(fault in news for fault in _FAULTS) else logging.INFO
             log.log(level, "ticks left out: %s", ", ".join(parts), extra={"fields": dict(news)})
+
+    def _name_losers(self, status: Status, now: float) -> None:
+        due = {
+            symbol: reason
+            for symbol, reason in status.losing.items()
+            if now >= self._named.get(symbol, -math.inf) + _REMINDER_SECONDS
+        }
+        if due:
+            self._named.update(dict.fromkeys(due, now))
+            names = ", ".join(f"{symbol!r} ({reason})" for symbol, reason in due.items())
+            log.warning("losing the ticks of %s", names, extra={"fields": {"losing": due}})
 
 
 def _counts(status: Status) -> Counter[str]:
@@ -75,7 +95,11 @@ class _Collector:
             state.add_metric([name], name == status.state)
         yield state
         lag = math.nan if status.lag is None else status.lag
+        age = math.nan if status.calibration_age is None else status.calibration_age
         for name, meaning, value in (
+            ("losing_symbols", "Symbols that are losing ticks, up to 100.", len(status.losing)),
+            ("uncalibrated_symbols", "Symbols on the general prior.", len(status.uncalibrated)),
+            ("calibration_age_days", "From the end of the calibration to this session.", age),
             ("symbols", "Symbols in this stream.", status.symbols),
             ("lag_seconds", "From the close of a bin to its estimate.", lag),
             ("silence_seconds", "Since the feed's last message.", status.silence),

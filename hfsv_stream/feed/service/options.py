@@ -8,6 +8,8 @@ from pathlib import Path
 from hfsv_stream.errors import InputError
 from hfsv_stream.feed.wire.addresses import ESTIMATES_ADDRESS, TICKS_ADDRESS
 
+_MOST_ADOPTED = 100_000
+
 
 @dataclass(frozen=True, kw_only=True)
 class StreamOptions:
@@ -19,6 +21,12 @@ class StreamOptions:
     """The address to bind, and publish estimates on."""
     state: Path | None = None
     """A folder for checkpoints, which a restart resumes from."""
+    any_symbol: bool = False
+    """Also run the symbols that the calibration lacks, from the general prior."""
+    max_adopted: int = 1000
+    """The most symbols to run from the general prior. Further ones are counted as unknown."""
+    rotate: bool = False
+    """Record each session in a file of its own, with the date in the name that -o gives."""
     exit_on_end: bool = False
     """Exit when the source says that it has finished."""
     shard: str | None = None
@@ -39,6 +47,10 @@ class StreamOptions:
             raise InputError(
                 "--key goes with --allow, to encrypt the estimates, or with --ticks-key, to read "
                 "encrypted ticks; `hfsv keygen` makes the files"
+            )
+        if not 1 <= self.max_adopted <= _MOST_ADOPTED:
+            raise InputError(
+                f"--max-adopted {self.max_adopted} is out of range; use 1 to {_MOST_ADOPTED:,}"
             )
         self.holds("")
 

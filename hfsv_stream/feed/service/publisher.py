@@ -7,13 +7,12 @@ messages, nobody waits, and the gap shows in `seq`.
 
 import math
 import time
-from collections.abc import Sequence
 
 import msgspec
 import numpy as np
 import zmq
 
-from hfsv_stream.feed.service.recent import RecentEstimates
+from hfsv_stream.feed.service.state import StreamState
 from hfsv_stream.feed.wire import messages, sockets
 from hfsv_stream.filter.engine import Step
 from hfsv_stream.filter.estimate import Estimate, as_objects
@@ -35,15 +34,12 @@ class Publisher:
         status_wanted: The monotonic time of a subscription to `status|` that has had none yet.
     """
 
-    def __init__(
-        self, socket: zmq.Socket, symbols: Sequence[str], history: RecentEstimates
-    ) -> None:
+    def __init__(self, socket: zmq.Socket, state: StreamState) -> None:
         self.status_wanted = math.inf
         self._socket = socket
-        self._symbols = symbols
-        self._history = history
-        self._topics = {symbol: messages.topic(messages.VOL, symbol) for symbol in symbols}
-        self._rows = {topic: row for row, topic in enumerate(self._topics.values())}
+        self._state, self._symbols = state, state.symbols
+        self._topics: dict[str, bytes] = {}
+        self._rows: dict[bytes, int] = {}
         self._awaiting_end = 0
         self._repeat_wanted = False
         self._repeated = -_REPEAT_SECONDS
@@ -94,7 +90,13 @@ class Publisher:
                 self.serve()
         self._socket.linger = max(round(1000 * (deadline - time.monotonic())), 0)
 
+    def _note_symbols(self) -> None:
+        for row in range(len(self._topics), len(self._symbols)):
+            topic = messages.topic(messages.VOL, self._symbols[row])
+            self._topics[self._symbols[row]], self._rows[topic] = topic, row
+
     def _welcome(self, prefix: bytes) -> None:
+        self._note_symbols()
         if messages.STATUS.startswith(prefix):
             self.status_wanted = time.monotonic()
         everything = prefix in (b"", messages.VOL)
@@ -103,16 +105,16 @@ class Publisher:
             for estimate in self._latest(np.array([row or 0])):
                 self._reply(self._topics[estimate.symbol], estimate)
         elif everything:  # more than one message cannot be sent to one subscriber alone
-            self._repeat_wanted |= not self._history.is_empty
+            self._repeat_wanted |= not self._state.recent.is_empty
         elif prefix == messages.LATEST:
             self._reply(prefix, self._latest(np.arange(len(self._symbols))))
         elif prefix.startswith(messages.DAY) and prefix != messages.DAY and prefix.endswith(b"|"):
             row = self._rows.get(messages.VOL + prefix.removeprefix(messages.DAY))
-            day = [] if row is None else as_objects(*self._history.day(row), self._symbols)
+            day = [] if row is None else as_objects(*self._state.recent.day(row), self._symbols)
             self._reply(prefix, day)
 
     def _latest(self, rows: np.ndarray) -> list[Estimate]:
-        return as_objects(*self._history.latest(rows), self._symbols)
+        return as_objects(*self._state.recent.latest(rows), self._symbols)
 
     def _reply(self, topic: bytes, content: object) -> None:
         """Send to the subscriber whose subscription was read last, and to no other."""
@@ -122,6 +124,7 @@ class Publisher:
         self._socket.set(zmq.XPUB_MANUAL, 1)
 
     def _each(self, estimates: list[Estimate]) -> None:
+        self._note_symbols()
         socket, topics = self._socket, self._topics
         for estimate in estimates:
             _send(socket, topics[estimate.symbol], _MORE)

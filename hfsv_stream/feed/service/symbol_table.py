@@ -14,7 +14,7 @@ class SymbolTable:
     """An open-addressed hash table, at most a quarter full, of names read as 8-byte words."""
 
     def __init__(self, symbols: Sequence[str]) -> None:
-        self._names = _words(np.array([symbol.encode() for symbol in symbols]))
+        self._names = _words(np.array([symbol.encode() for symbol in symbols], np.bytes_))
         self._slots = np.full(4 << len(symbols).bit_length(), UNKNOWN, np.int32)
         _fill(self._names, self._slots)
 

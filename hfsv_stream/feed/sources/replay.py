@@ -87,7 +87,7 @@ class Replay:
         self._years = range(first, last + 1)
         self._listeners = self._streams = self._unsigned = 0
         self._reached = 0
-        self._lost = False
+        self._lost = self._is_asked = False
         self._stop = Event()
 
     def run(self, stop: Event, progress: Callable[[int], object] = lambda stamp: None) -> int:
@@ -122,6 +122,8 @@ class Replay:
     def _play(self, progress: Callable[[int], object]) -> int:
         seq = np.zeros(len(self._names), np.int64)
         self._unsigned = unasked = 0
+        if self._is_asked:
+            self._send(messages.source(self._source.market, self._source.price))
         for ticks in self._messages():
             records = np.empty(len(ticks), self._dtype)
             for name in ("time", "price", "spread"):
@@ -207,6 +209,8 @@ class Replay:
             change = {b"\1": 1, b"\0": -1}.get(message[:1], 0)
             if message[1:] == messages.SIGNED:
                 self._unsigned -= change < 0
+            elif message[1:] == messages.SOURCE:
+                self._is_asked = True
             elif message[1:] == messages.RECEIPT:
                 self._streams += change
                 self._unsigned -= change < 0  # one that has left owes none

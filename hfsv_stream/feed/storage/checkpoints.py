@@ -50,6 +50,8 @@ class State(Protocol):
     def symbols(self) -> Sequence[str]: ...
     @property
     def seq(self) -> np.ndarray: ...
+    @property
+    def settings(self) -> dict[str, Any]: ...
     def arrays(self) -> dict[str, np.ndarray]: ...
 
 
@@ -92,15 +94,11 @@ class Checkpoints:
                 )
         return map(_read_block, sorted(self._folder.glob("block-*.npz")))
 
-    def start(self, state: State, settings: dict[str, Any], sync: Callable[[], None]) -> None:
+    def start(self, state: State, sync: Callable[[], None]) -> None:
         """Save `state` from now on. `sync` is called before each write, to flush the record."""
         self._state, self._sync = state, sync
         self._deal()
         self._saved[:] = state.seq[: len(self._saved)]
-        with atomic(self._settings_file) as temporary, temporary.open("w") as file:
-            json.dump({"version": VERSION, **settings}, file, indent=2)
-            file.flush()
-            os.fsync(file.fileno())
 
     def tend(self, now: float) -> None:
         """If a monotonic clock says so, start writing the next block that has had estimates."""
@@ -146,10 +144,15 @@ class Checkpoints:
         return saved
 
     def _deal(self) -> None:
-        """Give each new symbol its block."""
+        """Give each new symbol its block. The settings are final once there is a symbol."""
         symbols, dealt = self._state.symbols, len(self._saved)
         if len(symbols) == dealt:
             return
+        if not dealt:
+            with atomic(self._settings_file) as temporary, temporary.open("w") as file:
+                json.dump({"version": VERSION, **self._state.settings}, file, indent=2)
+                file.flush()
+                os.fsync(file.fileno())
         for row in range(dealt, len(symbols)):
             block = (zlib.crc32(symbols[row].encode()) >> 16) % _BLOCKS  # shards use the low bits
             self._rows.setdefault(self._folder / f"block-{block:03}.npz", []).append(row)

@@ -8,7 +8,7 @@ finds each symbol's last recorded time, and skips what the engine then computes 
 import logging
 import os
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from itertools import count
 from pathlib import Path
 from typing import Self
@@ -27,6 +27,8 @@ from hfsv_stream.tables import FORMULA_START, csv_text
 
 log = logging.getLogger("hfsv")
 
+JOURNAL = ".journal.csv"
+
 _INDEX_EVERY = 1 << 26  # bytes; a restart reads no more than this of the rows
 _QUICK_FOLD = 1 << 27  # bytes that can be folded without holding up an exit
 _LONGEST_LINE = 1 << 16
@@ -40,6 +42,13 @@ class _Index(msgspec.Struct):
     until: dict[str, int] = {}
 
 
+def lock(path: Path) -> AbstractContextManager[None]:
+    """Check a record's name, and keep other streams from it."""
+    if path.suffix.lower() not in (".csv", ".parquet") or path.is_dir():
+        raise InputError(f"cannot record to {path}; name a file that ends in .parquet or .csv")
+    return exclusive(path.with_name(f".{path.name}.lock"), path, "--output")
+
+
 class Record:
     """An open record; use it in `with`. Without `resume`, an earlier one is renamed and kept.
 
@@ -47,11 +56,10 @@ class Record:
     """
 
     def __init__(self, path: Path, symbols: Sequence[str], *, resume: bool) -> None:
-        if path.suffix.lower() not in (".csv", ".parquet") or path.is_dir():
-            raise InputError(f"cannot record to {path}; name a file that ends in .parquet or .csv")
+        locked = lock(path)
         self._path = path
         is_csv = path.suffix.lower() == ".csv"
-        self._rows_file = path if is_csv else path.with_name(f"{path.name}.journal.csv")
+        self._rows_file = path if is_csv else path.with_name(path.name + JOURNAL)
         self._index_file = path.with_name(f".{path.name}.index")
         self._symbols = symbols
         self._names = pl.Series([], dtype=pl.String)
@@ -60,7 +68,7 @@ class Record:
         self._schema, self._header = empty.schema, csv_text(empty, header=True).encode()
         self._held: list[np.ndarray] = []
         with ExitStack() as stack:
-            stack.enter_context(exclusive(path.with_name(f".{path.name}.lock"), path, "--output"))
+            stack.enter_context(locked)
             try:
                 if not resume:
                     self._set_aside()
@@ -71,8 +79,8 @@ class Record:
             self._open()
             self._lock = stack.pop_all()
 
-    def add(self, estimates: np.ndarray) -> None:
-        """Hold `ESTIMATE` records for the next `flush`."""
+    def add(self, estimates: np.ndarray, days: np.ndarray | None = None) -> None:
+        """Hold `ESTIMATE` records for the next `flush`. Only a `DailyRecord` needs their days."""
         self._held.append(estimates)
 
     def flush(self) -> None:

@@ -58,7 +58,7 @@ class Subscription:
     def poll(self, timeout: float | None = 0.0) -> list[Estimate]:
         """Wait up to `timeout` seconds for any message, and give the estimates that have come."""
         estimates: list[Estimate] = []
-        if not self._socket.poll(None if timeout is None else round(1000 * timeout)):
+        if not sockets.wait(self._socket, timeout):
             return estimates
         self._heard = time.monotonic()
         for _ in range(_BATCH):
@@ -118,7 +118,7 @@ class Subscription:
         poller = zmq.asyncio.Poller()
         poller.register(self._socket, zmq.POLLIN)
         while True:
-            await poller.poll()
+            await poller.poll(1000)  # `poll` must run now and then, to try a refused key again
             for estimate in self.poll():
                 yield estimate
             if self.ended:
@@ -175,7 +175,7 @@ def day_so_far(
 
     with sockets.connect(address, 1, key, server_key) as socket:
         socket.subscribe(messages.topic(messages.DAY, symbol))
-        if not socket.poll(round(1000 * timeout)):
+        if not sockets.wait(socket, timeout):
             raise TimeoutError(f"no stream answered at {address} within {timeout:g} s")
         estimates = _decode_estimates(socket.recv_multipart()[-1])
     schema = pl.Schema(dict.fromkeys(Estimate.__struct_fields__, pl.Float64))

@@ -1,6 +1,7 @@
 """CURVE keys, in ZeroMQ's own certificate files: NAME.key is public and NAME.key_secret is not."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import zmq
@@ -56,9 +57,18 @@ def key_pair(path: str | Path) -> tuple[bytes, bytes]:
     return public, secret
 
 
-def allowed_keys(folder: Path) -> set[bytes]:
-    """The public keys in a folder's .key files."""
-    keys = {public_key(path) for path in folder.glob("*.key")}
-    if not keys:
-        raise InputError(f"{folder} holds no .key file; copy each client's public key into it")
-    return keys
+class AllowedKeys:
+    """The public keys in a folder's .key files, which are read again for each new client."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        if not [public_key(path) for path in folder.glob("*.key")]:
+            raise InputError(f"{folder} holds no .key file; copy each client's public key into it")
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        """Whether to admit a key, as ZeroMQ's authenticator asks. A damaged file admits nobody."""
+        for path in self._folder.glob("*.key"):
+            with suppress(InputError):
+                if public_key(path) == key:
+                    return True
+        return False

@@ -12,6 +12,7 @@ import msgspec
 import numpy as np
 
 from hfsv_stream.filter.estimate import EARLIEST_NS, LATEST_NS
+from hfsv_stream.reading.options import Price
 from hfsv_stream.ticks.hours import Market
 
 PROTOCOL = 1
@@ -20,6 +21,7 @@ TICK = b"tick|"
 PACKED = b"ticks|"
 CLOCK = b"clock|"
 END = b"end|"
+SOURCE = b"source|"  # says what the ticks are, to those who subscribe to it by name
 RECEIPT = b"receipt|"  # asks a stream to sign when it has read this far
 SIGNED = b"signed|"  # never sent: a stream signs by subscribing to it and unsubscribing
 VOL = b"vol|"
@@ -55,6 +57,9 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
         lag: Seconds from the close of the last bin to its estimate; None for historical stamps.
         gaps: Ticks that the feed numbered and that never came.
         drops: Ticks and messages left out, by reason.
+        losing: The symbols that are losing their ticks, at most 100, each with the chief reason.
+        uncalibrated: The symbols that run from the general prior.
+        calibration_age: Days from the end of the calibration to the session under way.
     """
 
     protocol: int = PROTOCOL
@@ -71,6 +76,16 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     estimates: int = 0
     gaps: int = 0
     drops: dict[str, int] = {}
+    losing: dict[str, str] = {}
+    uncalibrated: list[str] = []
+    calibration_age: int | None = None
+
+
+class Source(msgspec.Struct, frozen=True):
+    """What a publisher's ticks are, which a stream with no calibration needs to know."""
+
+    market: Market
+    price: Price
 
 
 class _Tick(msgspec.Struct, gc=False):
@@ -148,6 +163,19 @@ def read_clock(payload: bytes) -> int:
         return nanoseconds(_decode_clock(payload).time)
     except BAD_JSON as error:
         raise MalformedError(str(error)) from None
+
+
+def read_source(payload: bytes) -> Source:
+    """Read a `source|` payload."""
+    try:
+        return msgspec.json.decode(payload, type=Source)
+    except BAD_JSON as error:
+        raise MalformedError(str(error)) from None
+
+
+def source(market: Market, price: Price) -> list[bytes]:
+    """The message that says what a publisher's ticks are."""
+    return [SOURCE, msgspec.json.encode(Source(market, price))]
 
 
 def clock(time_ns: int) -> list[bytes]:

@@ -1,11 +1,17 @@
 """Opening ZeroMQ sockets: addresses, encryption, and defaults that cannot hang."""
 
+import errno
 import ipaddress
 import logging
+import math
 import os
+import socket as plain
+import time
+import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import cast
 
 import zmq
 
@@ -15,6 +21,8 @@ from hfsv_stream.feed.wire import keys
 log = logging.getLogger("hfsv")
 
 _MAX_SUBSCRIPTION_BYTES = 4096
+_RETRY_SECONDS = 1.0
+_REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 
 
 def _refusal(verb: str, address: str, error: zmq.ZMQError) -> InputError:
@@ -59,19 +67,55 @@ def is_local(address: str) -> bool:
         return False
 
 
+class Subscriber(zmq.Socket):
+    """A SUB socket. ZeroMQ reconnects it by itself, except after a refused key."""
+
+    _monitor: zmq.Socket | None = None
+    _address: str = ""
+    _retry_at: float = math.inf
+    _was_refused: bool = False
+
+    def dial(self, address: str) -> None:
+        """Connect, and if the socket has keys, watch for their refusal."""
+        self._address = address
+        if self.mechanism == zmq.CURVE:
+            self._monitor = self.get_monitor_socket(_REFUSALS, f"inproc://refusals-{uuid.uuid4()}")
+        self.connect(address)
+
+    def redial(self) -> None:
+        """Connect again if the key was refused a while ago. Call this every second or so."""
+        while self._monitor is not None and self._monitor.poll(0):
+            self._monitor.recv_multipart()
+            self._retry_at = min(self._retry_at, time.monotonic() + _RETRY_SECONDS)
+            if not self._was_refused:
+                self._was_refused = True
+                log.warning("%s refused this key; trying again until it is allowed", self._address)
+        if time.monotonic() >= self._retry_at:
+            self._retry_at = math.inf
+            with suppress(zmq.ZMQError):
+                self.disconnect(self._address)
+            self.connect(self._address)
+
+    def close(self, linger: int | None = None) -> None:
+        if self._monitor is not None and not self.closed:
+            self.disable_monitor()
+            self._monitor.close(0)
+        super().close(linger)
+
+
 def connect(
     address: str,
     queue: int,
     key: str | Path | None = None,
     server_key: str | Path | None = None,
     context: zmq.Context | None = None,
-) -> zmq.Socket:
+) -> Subscriber:
     """A SUB socket that holds up to `queue` unread messages, and reconnects by itself."""
     if (key is None) != (server_key is None):
         raise InputError("an encrypted connection needs both your secret key and the server's key")
     pair = keys.key_pair(key) if key else None
     server = keys.public_key(server_key) if server_key else None
-    socket: zmq.Socket = (context or zmq.Context.instance()).socket(zmq.SUB)
+    socket = cast(Subscriber, (context or zmq.Context.instance()).socket(zmq.SUB, Subscriber))
     socket.linger = 0
     socket.rcvhwm = queue
     socket.sndhwm = 0  # subscriptions beyond this mark would be lost on reconnecting
@@ -81,11 +125,22 @@ def connect(
         socket.curve_publickey, socket.curve_secretkey = pair
         socket.curve_serverkey = server
     try:
-        socket.connect(address)
+        socket.dial(address)
     except zmq.ZMQError as error:
         socket.close()
         raise _refusal("connect to", address, error) from None
     return socket
+
+
+def wait(socket: zmq.Socket, timeout: float | None) -> bool:
+    """Whether a message comes within `timeout` seconds. A refused key is retried meanwhile."""
+    deadline = math.inf if timeout is None else time.monotonic() + timeout
+    while not socket.poll(round(1000 * min(max(deadline - time.monotonic(), 0), _RETRY_SECONDS))):
+        if isinstance(socket, Subscriber):
+            socket.redial()
+        if time.monotonic() >= deadline - 0.001:
+            return False
+    return True
 
 
 @contextmanager
@@ -117,11 +172,12 @@ def bind(
             # With a domain that is enforced, a client is refused when no authenticator answers.
             socket.zap_domain = b"hfsv"
             socket.set(zmq.ZAP_ENFORCE_DOMAIN, 1)
-            allowed = keys.allowed_keys(allow)
+            guests = keys.AllowedKeys(allow)
             authenticator = ThreadAuthenticator(context)
-            authenticator.certs["hfsv"] = dict.fromkeys(allowed, True)
+            authenticator.configure_curve_callback("hfsv", guests)
             authenticator.start()
             stack.callback(authenticator.stop)
+        _check_path(address)
         try:
             socket.bind(address.replace("//localhost:", "//127.0.0.1:"))
         except zmq.ZMQError as error:
@@ -129,6 +185,25 @@ def bind(
         if not key and not is_local(endpoint(socket)):
             log.warning("%s is open to the network, unencrypted; see --key and --allow", address)
         yield socket
+
+
+def _check_path(address: str) -> None:
+    """ZeroMQ replaces whatever is at an ipc:// path. Only a dead program's socket may go."""
+    transport, _, name = address.partition("://")
+    path = Path(name)
+    if transport != "ipc" or not name or name[0] in "@*" or not os.path.lexists(path):
+        return
+    if not path.is_socket():
+        raise InputError(
+            f"cannot bind {address}: {path} exists and is no socket; choose another path"
+        )
+    with plain.socket(plain.AF_UNIX) as probe:
+        probe.setblocking(False)
+        if probe.connect_ex(name) not in (errno.ECONNREFUSED, errno.ENOENT):
+            raise InputError(
+                f"cannot bind {address}: it is in use; "
+                "stop the program that holds it, or choose another path"
+            )
 
 
 def endpoint(socket: zmq.Socket) -> str:
