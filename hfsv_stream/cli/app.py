@@ -19,11 +19,13 @@ COMMANDS = {
         "demo": ("hfsv_batch.cli.demo", "Run the whole pipeline on simulated ticks."),
     },
     "Overnight": {
+        "download": ("hfsv_stream.cli.download", "Fetch past trades from Binance's archive."),
         "calibrate": ("hfsv_batch.cli.calibrate", "Fit the model to past days."),
         "summary": ("hfsv_batch.cli.summary", "Show a calibration."),
         "report": ("hfsv_batch.cli.report", "Draw a calibration as one HTML page."),
     },
     "Live": {
+        "connect": ("hfsv_stream.cli.connect", "Publish a venue's live ticks."),
         "stream": ("hfsv_stream.cli.stream", "Turn live ticks into live estimates."),
         "replay": ("hfsv_stream.cli.replay", "Publish the ticks of files as a live feed."),
         "watch": ("hfsv_stream.cli.watch", "Show live estimates in the terminal."),

@@ -1,9 +1,7 @@
 """`hfsv stream`."""
 
 import gc
-import signal
 from pathlib import Path
-from threading import Event
 from typing import Annotated
 
 from cyclopts import Parameter
@@ -11,6 +9,7 @@ from cyclopts import Parameter
 from hfsv_stream.cli.filtering import DEFAULT_FILTERING, CalibrationPath, Filtering
 from hfsv_stream.cli.logs import LogFormat, log_to_stderr
 from hfsv_stream.cli.reading import DEFAULT_READING
+from hfsv_stream.cli.signals import stop_on_signals
 from hfsv_stream.feed.service.options import StreamOptions
 from hfsv_stream.reading.options import ReadOptions
 
@@ -49,9 +48,7 @@ def stream(
     from hfsv_stream.feed.service.stream import Stream
 
     log_to_stderr(log)
-    stop = Event()
     with Stream(calibration, filtering, options, output, reading) as running:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: stop.set())
+        stop = stop_on_signals()
         gc.freeze()  # or a full collection of the imported modules could delay a bin
         running.run(stop, warm_up)

@@ -52,7 +52,12 @@ class Relay:
             feed = asdict(health(self._subscription, self._source.address))
             if self._refusal:
                 feed.update(state="dead", label="Refused", alarm=self._refusal)
-            yield "feed", {**feed, "address": self._source.address}
+            status = self._subscription.status
+            general, losing = (status.uncalibrated, list(status.losing)) if status else ([], [])
+            yield (
+                "feed",
+                {**feed, "address": self._source.address, "general": general, "losing": losing},
+            )
             latest = self._subscription.latest.copy()
             if rows := [_row(new) for symbol, new in latest.items() if new is not sent.get(symbol)]:
                 yield "rows", rows

@@ -30,8 +30,9 @@ def print_lines(source: Source, symbols: Sequence[str]) -> None:
             sys.stdout.buffer.flush()
             feed = health(subscription, source.address)
             starting = feed.state == "waiting" and time.monotonic() < patient_until
-            if feed.label != told and not starting:
-                told = feed.label
+            news = feed.alarm if feed.state == "live" else feed.label
+            if news != told and not starting:
+                told = news
                 if feed.alarm:
                     print(f"hfsv: {feed.alarm}", file=sys.stderr)
 
@@ -50,9 +51,11 @@ def draw_table(source: Source, symbols: Sequence[str]) -> None:
             if time.monotonic() >= due or subscription.ended:
                 feed = health(subscription, source.address)
                 if feed.state == "live" and (unseen := _unseen(subscription, symbols)):
-                    feed = replace(feed, alarm=f"No estimate yet for {unseen}.")
+                    feed = replace(
+                        feed, alarm=f"No estimate yet for {unseen}. {feed.alarm}".strip()
+                    )
                 lines = live.console.height
-                view = screen(subscription.latest, trails, feed, _clock(subscription), lines)
+                view = screen(subscription, trails, feed, _clock(subscription), lines)
                 live.update(view, refresh=True)
                 due = time.monotonic() + _REFRESH_SECONDS
 

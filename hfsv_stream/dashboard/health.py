@@ -4,7 +4,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hfsv_stream.feed.wire.client import Subscription
+from hfsv_stream.feed.wire.messages import Status
+from hfsv_stream.filter.age import OLD_CALIBRATION_DAYS
 
+_MOST_NAMED = 5
 _ROUTINE = ("duplicate", "outside_hours")  # every real feed is full of these
 
 
@@ -33,7 +36,23 @@ def health(subscription: Subscription, address: str) -> Health:
         return Health("dead", "No ticks", alarm, _counts(subscription))
     if status.state == "waiting" and not subscription.latest:
         return Health("waiting", "Waiting", "The stream is up, and waits for its first tick.")
-    return Health("live", "Live", counts=_counts(subscription))
+    return Health("live", "Live", _warnings(status), _counts(subscription))
+
+
+def printable(symbol: str) -> str:
+    """A symbol that cannot steer a terminal."""
+    return "".join(letter if letter.isprintable() else "\ufffd" for letter in symbol)
+
+
+def _warnings(status: Status) -> str:
+    warnings = []
+    if status.losing:
+        named = [f"{printable(symbol)} ({why})" for symbol, why in sorted(status.losing.items())]
+        more = " and more" if len(named) > _MOST_NAMED else ""
+        warnings.append(f"Losing the ticks of {', '.join(named[:_MOST_NAMED])}{more}.")
+    if (status.calibration_age or 0) > OLD_CALIBRATION_DAYS:
+        warnings.append(f"The calibration is {status.calibration_age} days old.")
+    return " ".join(warnings)
 
 
 def _span(seconds: float) -> str:

@@ -3,15 +3,16 @@
 import heapq
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 from rich.console import Group
 from rich.styled import Styled
 from rich.table import Column, Table
 from rich.text import Text
 
-from hfsv_stream.dashboard.health import Health
+from hfsv_stream.dashboard.health import Health, printable
 from hfsv_stream.dashboard.source import vol_band
+from hfsv_stream.feed.wire.client import Subscription
 from hfsv_stream.filter.estimate import Estimate
 
 _CELLS = 20
@@ -49,24 +50,27 @@ class Trails:
 
 
 def screen(
-    latest: Mapping[str, Estimate], trails: Trails, feed: Health, clock: str, lines: int
+    subscription: Subscription, trails: Trails, feed: Health, clock: str, lines: int
 ) -> Group:
     """The whole display, in at most `lines` lines; with too many symbols, the most agitated."""
-    style = _STYLES[feed.state]
+    style, latest, status = _STYLES[feed.state], subscription.latest, subscription.status
+    general = set(status.uncalibrated if status else ())
     head = Text.assemble((f"● {feed.label}", style), "  ", clock, "  ", (feed.counts, "dim"))
     head.no_wrap, head.overflow = True, "ellipsis"
-    room = max(lines - 5, 1)
+    room = max(lines - 5 - bool(general), 1)
     if len(latest) <= room:
         shown, foot = sorted(latest.values(), key=lambda estimate: estimate.symbol), ""
     else:
         shown = heapq.nlargest(room, latest.values(), key=_against_usual)
         foot = f"The {room} of {len(latest):,} symbols furthest above their usual volatility"
-    table = Styled(_table(shown, trails), "dim" if feed.state == "dead" else "none")
+    table = Styled(_table(shown, trails, general), "dim" if feed.state == "dead" else "none")
     notes = [Text(feed.alarm, style if feed.state == "dead" else "yellow"), Text(foot, "dim")]
+    if any(estimate.symbol in general for estimate in shown):
+        notes.append(Text("* No calibration: it runs from the general prior", "dim"))
     return Group(head, *([table] if shown else []), *filter(None, notes))
 
 
-def _table(estimates: Sequence[Estimate], trails: Trails) -> Table:
+def _table(estimates: Sequence[Estimate], trails: Trails, general: Container[str]) -> Table:
     widths = {"Price": 8, "Vol": 6, "95% range": 10, "×usual": 6, "IV %²": 6, "Close": 6}
     table = Table(
         Column("Symbol", style="bold", ratio=1, no_wrap=True),
@@ -81,13 +85,14 @@ def _table(estimates: Sequence[Estimate], trails: Trails) -> Table:
     )
     for estimate in estimates:
         low, high = vol_band(estimate)
-        ratio = _against_usual(estimate)
+        ratio, is_general = _against_usual(estimate), estimate.symbol in general
+        tone = "red" if ratio >= 1.25 else "blue" if ratio <= 0.8 else ""
         table.add_row(
-            Text("".join(c if c.isprintable() else "\ufffd" for c in estimate.symbol)),
+            Text(printable(estimate.symbol) + "*" * is_general),
             _figures(estimate.price, 6 if estimate.price < 10 else 5, 2),
             f"{estimate.vol_annual:.1%}",
             Text(f"{_figures(100 * low, 2)}–{_figures(100 * high, 2)}%", "dim"),
-            Text(f"{ratio:.2f}", "red" if ratio >= 1.25 else "blue" if ratio <= 0.8 else ""),
+            "–" if is_general else Text(f"{ratio:.2f}", tone),
             _figures(1e4 * estimate.iv, 3, most=3),
             _figures(1e4 * estimate.iv_close, 3, most=3),
             trails.sparkline(estimate.symbol),

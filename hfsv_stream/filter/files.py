@@ -9,10 +9,10 @@ import polars as pl
 
 from hfsv_stream.calibration import Calibration, CalibrationFile
 from hfsv_stream.errors import InputError
+from hfsv_stream.filter.age import old_calibration
 from hfsv_stream.filter.drops import listed_drops
 from hfsv_stream.filter.engine import Engine, Step
 from hfsv_stream.filter.estimate import as_frame
-from hfsv_stream.filter.priors import old_calibration
 from hfsv_stream.filter.records import ESTIMATE
 from hfsv_stream.filter.settings import FilterSettings
 from hfsv_stream.reading.source import Precedent, TickSource

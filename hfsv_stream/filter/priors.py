@@ -10,7 +10,6 @@ from hfsv_stream.ticks.contracts import calibrated_as
 from hfsv_stream.ticks.hours import Market
 
 GENERAL_DELTA = 5.0  # seconds: the grid of `hfsv calibrate`
-OLD_AFTER_DAYS = 14
 
 
 def no_calibration(market: Market, price: Price) -> Calibration:
@@ -22,10 +21,3 @@ def read_fits(file: CalibrationFile, symbols: Iterable[str]) -> Calibration:
     """A file's calibration, with only the fits that serve these symbols."""
     names = dict.fromkeys(filter(None, (calibrated_as(symbol, file) for symbol in symbols)))
     return replace(file.header, fits=dict(file.fits(list(names), MAX_DRAWS)) if names else {})
-
-
-def old_calibration(days: int) -> str:
-    """What to say of a calibration whose last day is this long before the ticks, if anything."""
-    if days <= OLD_AFTER_DAYS:
-        return ""
-    return f"the calibration ends {days} days before these ticks; calibrate on recent days"

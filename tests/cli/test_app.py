@@ -107,8 +107,9 @@ def test_exit_status_and_message(hfsv, words, status, message):
         (["calibrate", "past.csv"], "--output is required"),
         (["watch", "IBM"], "it comes first"),
         (["dashboard", "today.csv"], "--replay FILE"),
-        (["dashboard", "--replay", "today.csv"], "--calibration"),
-        (["dashboard", "--symbol", "IBM"], "only with --replay"),
+        (["dashboard", "--calibration", "cal.nc"], "only with --connect or --replay"),
+        (["dashboard", "--connect", "binance", "--url", "ws://127.0.0.1:1"], "such as BTCUSDT"),
+        (["dashboard", "--symbol", "IBM"], "only with --connect or --replay"),
     ],
 )
 def test_a_wrong_word_is_named(hfsv, words, named):

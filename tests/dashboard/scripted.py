@@ -33,6 +33,7 @@ class Script:
     def __init__(self, address):
         self.address = address
         self.state = "live"
+        self.more_status = {}
         self.outbox = queue.SimpleQueue()
 
     def publish(self, estimates, lost=False):
@@ -67,7 +68,7 @@ def _run(socket, script, stop):
                 send(message[1:], days[symbol][-1])
         now = dt.datetime.now(dt.UTC)
         fields = {"symbols": len(days), "delta": 60.0, "silence": 75.0, "market": Market()}
-        send("status|", Status(time=now, state=state, **fields))
+        send("status|", Status(time=now, state=state, **fields, **script.more_status))
 
 
 @contextmanager

@@ -3,6 +3,10 @@
 import datetime as dt
 import json
 import math
+import signal
+import subprocess
+from functools import partial
+from time import sleep, time_ns
 
 import numpy as np
 import polars as pl
@@ -13,6 +17,8 @@ from hfsv_stream.dashboard.server import serve
 from hfsv_stream.feed.local import local_feed
 from hfsv_stream.reading.source import open_ticks
 from tests.dashboard.scripted import OPEN, estimate
+from tests.feed.rig import PATIENCE, command
+from tests.feed.venues.mock import message, mock_venue, random_walk
 
 PLOTS = "(await import('./main.js')).charts.plots"
 ROWS = "[...document.querySelectorAll('#rows .row')]"
@@ -133,6 +139,67 @@ def test_a_name_is_text(page, script, name):
         wait_for_points(page, 3)
         assert page.text("#name") == table(page)[0][0] == name
         assert page.value("document.querySelectorAll('main img').length") == 0
+
+
+def test_a_long_name_is_whole_and_troubled_symbols_are_marked(page, script):
+    script.publish(estimate(name, 1) for name in ("A", "B", "MMMMMMMMMM"))
+    script.more_status = {
+        "losing": {"B": "late"},
+        "uncalibrated": ["MMMMMMMMMM"],
+        "calibration_age": 30,
+    }
+    with serve(script.address) as url:
+        page.open(url + "#symbol=MMMMMMMMMM")
+        wait_for_text(
+            page, "#alarm", "Losing the ticks of B (late). The calibration is 30 days old."
+        )
+        wait_for_text(page, "#count", "3 symbols")
+        wait_for_text(page, "#usual", "no calibration")
+        assert page.value(f"{ROWS}.map(row => row.className)") == [
+            "row",
+            "row losing",
+            "row general",
+        ]
+        assert [row[2] for row in table(page)] == ["1.00×", "1.00×", "–"]
+        for cell in (f"{ROWS}[2].firstChild", "document.getElementById('name')"):
+            assert page.value(f"{cell}.scrollWidth <= {cell}.clientWidth")
+
+
+def test_one_command_charts_a_venue(page):
+    def trade(number, price):  # is made when it is due, with the time of that moment
+        sleep(0.02)
+        return message(
+            "binance",
+            ("BTCUSDT", "ETHUSDT")[number % 2],
+            number // 2 + 1,
+            time_ns() // 10**6,
+            price,
+        )
+
+    script = [partial(trade, *each) for each in enumerate(random_walk(6000))]
+    words = [
+        "dashboard",
+        "--connect",
+        "binance",
+        "BTCUSDT",
+        "ETHUSDT",
+        "--port",
+        0,
+        "--delta",
+        "250ms",
+    ]
+    with (
+        mock_venue("binance", script) as mock,
+        command(*words, "--url", mock.url, stdout=subprocess.PIPE) as process,
+    ):
+        mock.go.set()
+        page.open(process.stdout.readline().strip() + "#symbol=ETHUSDT")
+        page.until(f"(async () => {PLOTS}.vol.data[3].filter(Number.isFinite).length > 12)()")
+        assert inked(page, "vol", "vol") > 10
+        assert [row[0] for row in table(page)] == ["BTCUSDT", "ETHUSDT"]
+        assert (page.text("#state"), page.text("#usual")) == ("Live", "no calibration")
+        process.send_signal(signal.SIGINT)
+        assert process.wait(PATIENCE) == 130
 
 
 def test_each_way_that_a_feed_dies_raises_an_alarm(page, script):

@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pytest
 from rich.cells import cell_len
@@ -47,19 +48,34 @@ def test_a_pipe_is_told_of_silence_and_ctrl_c_is_clean(script):
         assert (*process.communicate(), process.returncode) == ("", "", 130)
 
 
-def shown(estimates, lines=24):
+def shown(estimates, lines=24, general=()):
     trails = Trails()
     trails.add(estimates)
     latest = {each.symbol: each for each in estimates}
+    followed = SimpleNamespace(
+        latest=latest, status=SimpleNamespace(uncalibrated=general, horizon=300.0)
+    )
     console = Console(width=80, color_system=None)
     with console.capture() as capture:
-        console.print(screen(latest, trails, Health("live", "Live"), "10:00:00", lines))
+        console.print(screen(followed, trails, Health("live", "Live"), "10:00:00", lines))
     return capture.get().splitlines()
 
 
 def test_the_table_shows_the_values_and_a_rising_sparkline():
     row = shown([estimate("IBM", seq, 0.1 * 2 ** (seq / 4)) for seq in range(1, 9)])[2]
     assert row.split() == ["IBM", "108.00", "40.0%", "30–54%", "2.00", "0.080", "4.00", "▁▂▃▄▅▆▇█"]
+
+
+def test_a_symbol_with_no_calibration_is_marked_and_has_no_usual_level():
+    lines = shown([estimate(name, 1) for name in ("RENDERUSDT", "IBM")], general=["RENDERUSDT"])
+    assert [line.split()[:5:4] for line in lines[2:4]] == [["IBM", "1.00"], ["RENDERUSDT*", "–"]]
+    assert lines[-1].startswith("* No calibration")
+
+
+def test_a_pipe_is_told_who_is_losing_ticks(script):
+    script.more_status = {"losing": {"B\x1b": "late"}}
+    with watching(script.address) as process:
+        assert process.stderr.readline() == "hfsv: Losing the ticks of B\ufffd (late).\n"
 
 
 @pytest.mark.parametrize("name", ["[red]A[/]", "\x1b[2J\nB", "株式会社" * 9])

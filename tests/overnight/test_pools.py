@@ -60,6 +60,22 @@ def test_dask_gives_the_same_draws_though_a_worker_is_killed(ticks, quick, expec
     assert sorted(warned) == list(expected)
 
 
+def test_on_dask_a_symbol_that_kills_its_worker_fails_alone(ticks, quick, expected, tmp_path):
+    class DieOfA(WorkerPlugin):
+        def transition(self, key, start, finish, **_):
+            if finish == "executing" and key.startswith("fit-A-"):
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    options["scheduler_kwargs"] = {"allowed_failures": 0}
+    with LocalCluster(n_workers=1, threads_per_worker=2, **options) as local:
+        with local.get_client() as client:
+            client.register_plugin(DieOfA())
+        with pytest.warns(DataWarning, match="left out A: every worker"):
+            fits = calibrate(ticks, scheduler=local.scheduler_address, **quick).fits
+    assert_same_fits(fits, {symbol: fit for symbol, fit in expected.items() if symbol != "A"})
+
+
 def test_a_scheduler_that_is_not_there(ticks, monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as ours:

@@ -1,5 +1,7 @@
 // Three charts of one symbol's day, on one time axis and with one cursor.
 
+const SMALL_SHARE = 0.1; // of a session
+
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 
 // Colours are functions, so that a redraw follows the system between light and dark.
@@ -101,9 +103,15 @@ export class Charts {
     if (this.#day) this.show(this.#day);
   }
 
+  /** The whole session, unless the estimates so far would be lost in it. */
   #span(first, last) {
-    const [start, end] = [this.#day?.open ?? first, this.#day?.close ?? last];
-    return this.#zoom ?? (start === null ? [null, null] : [start, Math.max(end, start + 60)]);
+    if (this.#zoom) return this.#zoom;
+    const times = this.#day?.columns.time ?? [];
+    const [open, close] = [this.#day?.open ?? first, this.#day?.close ?? last];
+    if (open === null) return [null, null];
+    const drawn = times.at(-1) - times[0];
+    if (!(drawn < SMALL_SHARE * (close - open))) return [open, Math.max(close, open + 60)];
+    return [times[0], times[0] + Math.max(1.25 * drawn, 60)];
   }
 
   #options(panel, point) {

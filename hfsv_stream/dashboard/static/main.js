@@ -65,14 +65,16 @@ function showState(state, label, alarm) {
   if (document.getElementById("alarm").textContent !== alarm) say("alarm", alarm);
 }
 
-function showFeed({ address, state, label, alarm, counts }) {
+function showFeed({ address, state, label, alarm, counts, general, losing }) {
+  table.flag(general, losing);
   say("source", address);
   say("health", counts);
   showState(state, label, alarm);
 }
 
 function showDay() {
-  charts.show(day);
+  const unusual = { ...day.columns, vol_usual: day.columns.time.map(() => null) };
+  charts.show(table.isGeneral(day.symbol) ? { ...day, columns: unusual } : day);
   showTiles();
 }
 
@@ -82,14 +84,15 @@ function showTiles() {
   const at = (name) => day.columns[name][index] ?? NaN;
   const range = (name, show) => (index < 0 ? "" : `${show(at(`${name}_lo`))} – ${show(at(`${name}_hi`))}`);
   const squared = (name) => format.variance(at(name)) + (index < 0 ? "" : " %²");
-  const ratio = at("vol_annual") / at("vol_usual");
+  const general = table.isGeneral(day.symbol);
+  const ratio = general ? NaN : at("vol_annual") / at("vol_usual");
   say("price", format.price(at("price")));
   say("time", index < 0 ? "no estimate yet" : day.clock(at("time")));
   say("vol", format.percent(at("vol_annual")));
   say("vol-range", range("vol", format.percent));
   say("ratio", format.multiple(ratio));
   document.getElementById("ratio").dataset.tone = format.tone(ratio);
-  say("usual", index < 0 ? "" : `usually ${format.percent(at("vol_usual"))}`);
+  say("usual", general ? "no calibration" : index < 0 ? "" : `usually ${format.percent(at("vol_usual"))}`);
   say("iv", squared("iv"));
   say("iv-range", range("iv", format.variance));
   say("close", squared("iv_close"));

@@ -13,6 +13,8 @@ export class Table {
   #chosen = null;
   #newest = 0;
   #pointing = false;
+  #general = new Set();
+  #losing = new Set();
   #search = document.getElementById("search");
   #scroller = document.getElementById("scroller");
   #body = document.getElementById("rows");
@@ -58,6 +60,17 @@ export class Table {
     const reorder = this.#key !== "symbol" && !this.#pointing;
     if (reorder || this.#bySymbol.size !== known) this.#list();
     this.#draw();
+  }
+
+  /** Take the symbols that have no calibration, and those that are losing ticks. */
+  flag(general, losing) {
+    [this.#general, this.#losing] = [new Set(general), new Set(losing)];
+    document.getElementById("general").hidden = !general.length;
+    this.#draw();
+  }
+
+  isGeneral(symbol) {
+    return this.#general.has(symbol);
   }
 
   mark(symbol) {
@@ -117,7 +130,9 @@ export class Table {
       element.style.top = `${(start + i) * ROW_PIXELS}px`;
       element.ariaSelected = row.symbol === this.#chosen;
       element.classList.toggle("behind", row.time < this.#newest - BEHIND_SECONDS);
-      fill(element, row);
+      element.classList.toggle("general", this.isGeneral(row.symbol));
+      element.classList.toggle("losing", this.#losing.has(row.symbol));
+      fill(element, this.isGeneral(row.symbol) ? { ...row, ratio: NaN } : row);
     });
   }
 }

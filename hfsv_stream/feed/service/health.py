@@ -10,7 +10,7 @@ from typing import Any
 from hfsv_stream.errors import InputError
 from hfsv_stream.feed.wire import sockets
 from hfsv_stream.feed.wire.messages import Status
-from hfsv_stream.filter.priors import old_calibration
+from hfsv_stream.filter.age import old_calibration
 
 log = logging.getLogger("hfsv")
 

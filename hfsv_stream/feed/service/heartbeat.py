@@ -62,6 +62,7 @@ class Heartbeat:
             losing=self._losses.losing(self._counts_by_symbol(), engine.symbols, now),
             uncalibrated=engine.uncalibrated(),
             calibration_age=engine.calibration_age(),
+            packs=True,
         )
 
     def _counts_by_symbol(self) -> dict[str, np.ndarray]:

@@ -1,4 +1,4 @@
-"""Keeping two streams from writing to one place."""
+"""Keeping two processes from writing to one place."""
 
 import sys
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from hfsv_stream.errors import InputError
 
 
 @contextmanager
-def exclusive(lock: Path, place: Path, flag: str) -> Iterator[None]:
+def exclusive(lock: Path, place: Path, flag: str, holder: str = "stream") -> Iterator[None]:
     """Hold the file `lock` on behalf of `place`. The system lets go of it if the process dies."""
     try:
         file = lock.open("w")
@@ -24,7 +24,9 @@ def exclusive(lock: Path, place: Path, flag: str) -> Iterator[None]:
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError(f"another stream is using {place}; give each its own {flag}") from None
+            raise InputError(
+                f"another {holder} is using {place}; give each its own {flag}"
+            ) from None
         try:
             yield
         finally:

@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -9,7 +11,7 @@ import msgspec
 import zmq
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.feed.wire import messages, sockets
+from hfsv_stream.feed.wire import messages, packed_estimates, sockets
 from hfsv_stream.feed.wire.addresses import ESTIMATES_ADDRESS
 from hfsv_stream.feed.wire.messages import Status
 from hfsv_stream.filter.estimate import Estimate
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 _QUEUE = 50_000  # unread messages held here, before the stream's own queue starts to fill
-_BATCH = 20_000  # messages read by one `poll`, so that it returns however fast they come
+_BATCH = 5_000  # messages read by one `poll`, so that it returns however fast they come
 _DEAD_AFTER = 3.5  # seconds, or three missed heartbeats
 
 _decode_estimate = msgspec.json.Decoder(Estimate).decode
@@ -46,8 +48,10 @@ class Subscription:
         self._socket = socket
         self._symbols = frozenset(symbols)
         self._heard = -_DEAD_AFTER
+        self._is_packed = False
         chosen = [messages.topic(messages.VOL, symbol) for symbol in self._symbols]
-        for topic in (*(chosen or [messages.LIVE, messages.LATEST]), messages.END, messages.STATUS):
+        every = [messages.PACKED_ESTIMATES, messages.LIVE, messages.LATEST]
+        for topic in (*(chosen or every), messages.END, messages.STATUS):
             socket.subscribe(topic)
 
     @property
@@ -61,35 +65,53 @@ class Subscription:
         if not sockets.wait(self._socket, timeout):
             return estimates
         self._heard = time.monotonic()
+        for topic, run in groupby(self._receive(), itemgetter(0)):
+            payloads = [payload for _, payload in run]
+            is_packed = topic.startswith(messages.PACKED_ESTIMATES)
+            for part in [payloads] if is_packed else ([payload] for payload in payloads):
+                try:
+                    estimates += filter(self._admit, self._read(topic, part))
+                except (*messages.BAD_JSON, messages.MalformedError):
+                    self.unreadable += len(part)
+        return estimates
+
+    def _receive(self) -> Iterator[tuple[bytes, bytes]]:
         for _ in range(_BATCH):
             try:
                 frames = self._socket.recv_multipart(zmq.NOBLOCK)
             except zmq.Again:
-                break
-            try:
-                estimates += filter(self._admit, self._read(frames[0], frames[-1]))
-            except messages.BAD_JSON:
-                self.unreadable += 1
+                return
+            yield frames[0], frames[-1]
             if frames[0] == messages.END:
-                break
-        return estimates
+                return
 
-    def _read(self, topic: bytes, payload: bytes) -> list[Estimate]:
+    def _read(self, topic: bytes, payloads: list[bytes]) -> list[Estimate]:
+        """Read one JSON message, or a run of packed ones."""
+        if topic.startswith(messages.PACKED_ESTIMATES):
+            self._use_packed(True)
+            return packed_estimates.unpack(topic, payloads)
         if topic.startswith(messages.VOL):
-            return [_decode_estimate(payload)]
+            return [] if self._is_packed else [_decode_estimate(payloads[0])]
         if topic == messages.LATEST:
-            return _decode_estimates(payload)
+            return _decode_estimates(payloads[0])
         if topic == messages.END:
             self.ended = True
         elif topic == messages.STATUS:
-            self.status = _decode_status(payload)
+            self.status = _decode_status(payloads[0])
             self.ended = self.status.state == "ended"
+            self._use_packed(self.status.packs and not self._symbols)
             if self.status.protocol > messages.PROTOCOL:
                 raise InputError(
                     f"the stream speaks protocol {self.status.protocol}, and this hfsv "
                     f"only {messages.PROTOCOL}; upgrade it"
                 )
         return []
+
+    def _use_packed(self, is_packed: bool) -> None:
+        """A follower of every symbol takes JSON only from a stream that offers nothing better."""
+        if is_packed != self._is_packed:
+            self._is_packed = is_packed
+            self._socket.set(zmq.UNSUBSCRIBE if is_packed else zmq.SUBSCRIBE, messages.LIVE)
 
     def _admit(self, estimate: Estimate) -> bool:
         """Note an estimate, unless it is a repeat, or of `A|B` when `A` was asked for."""

@@ -26,6 +26,7 @@ RECEIPT = b"receipt|"  # asks a stream to sign when it has read this far
 SIGNED = b"signed|"  # never sent: a stream signs by subscribing to it and unsubscribing
 VOL = b"vol|"
 LIVE = b"vol"  # matches every estimate, without asking for the latest to be repeated
+PACKED_ESTIMATES = b"packed|"
 STATUS = b"status|"
 LATEST = b"latest|"
 DAY = b"day|"
@@ -60,6 +61,7 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
         losing: The symbols that are losing their ticks, at most 100, each with the chief reason.
         uncalibrated: The symbols that run from the general prior.
         calibration_age: Days from the end of the calibration to the session under way.
+        packs: Whether the stream offers packed estimates.
     """
 
     protocol: int = PROTOCOL
@@ -79,6 +81,7 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     losing: dict[str, str] = {}
     uncalibrated: list[str] = []
     calibration_age: int | None = None
+    packs: bool = False
 
 
 class Source(msgspec.Struct, frozen=True):
