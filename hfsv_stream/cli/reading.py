@@ -1,7 +1,8 @@
 """The arguments of every command that reads tick files."""
 
+import logging
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
@@ -12,11 +13,32 @@ from hfsv_stream.reading.options import ReadOptions
 
 Files = Annotated[
     list[Path],
-    Parameter(help="Tick files, folders or glob patterns.", negative=()),
+    Parameter(help="Tick files, folders or glob patterns; - is standard input.", negative=()),
 ]
 Reading = Annotated[ReadOptions, Parameter(name="*", group="Reading files", negative=())]
 
 DEFAULT_READING = ReadOptions()
+
+
+def with_standard_input(words: Sequence[str]) -> list[str]:
+    """A command line whose lone dashes, which the parser takes for options, name a file."""
+    return [
+        "/dev/stdin" if word == "-" and before not in ("-o", "--output") else word
+        for before, word in zip(["", *words], words, strict=False)
+    ]
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        if not logging.getLogger().handlers:  # a command that keeps a log shows the line there
+            print(f"hfsv: {record.getMessage()}", file=sys.stderr)
+
+
+def show_what_was_read() -> None:
+    """From now on, show what each reading of files assumed and dropped."""
+    logger = logging.getLogger("hfsv.reading")
+    logger.handlers = [_Notes()]
+    logger.setLevel(logging.INFO)
 
 
 @contextmanager

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from hfsv_stream.errors import InputError
+from hfsv_stream.reading.formats import Format
 
 Price = Literal["trades", "mid"]
-Format = Literal["taq", "wrds", "lean", "lobster", "databento", "binance", "tardis", "plain"]
 DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal["point", "comma"]
 
-ROLES = ("time", "date", "symbol", "price", "bid", "ask", "exchange")
+ROLES = ("time", "date", "symbol", "price", "bid", "ask", "exchange", "contract")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +19,8 @@ class ReadOptions:
     """How to read tick files. An ordinary US file needs none of these."""
 
     symbol: tuple[str, ...] = ()
-    """Read only these symbols (repeat the flag, or use commas). Names a file that has none."""
+    """Read only these symbols (repeat the flag, or use commas). Names a file that has none.
+    A futures product, such as ES, stands for its front month."""
     price: Price | None = None
     """Trade prices or mid-quotes. Given both, the default is mid-quotes."""
     exchange: str | None = None
@@ -35,11 +36,16 @@ class ReadOptions:
     timezone: str | None = None
     """The zone of --hours and of plain times that name none. The default is the exchange's."""
     columns: str | None = None
-    """Odd column names, as time=Stamp,price=Last; also date, symbol, bid, ask and exchange."""
+    """Odd column names, as time=Stamp,price=Last; also date, symbol, bid, ask, exchange and
+    contract."""
     date_order: DateOrder | None = None
     """Whether 03/04/2018 has the day or the month first."""
     decimal: DecimalMark | None = None
     """Whether the decimal mark is a point or a comma, where 1,234 could be either."""
+    encoding: str | None = None
+    """The code page of text files that are not UTF-8 or UTF-16, such as gbk, big5 or cp1251."""
+    where: str | None = None
+    """Read only the rows in which a column has a value, as Type=TRADE."""
 
     def __post_init__(self) -> None:
         given = [self.symbol] if isinstance(self.symbol, str) else self.symbol or ()
@@ -55,6 +61,13 @@ class ReadOptions:
                 raise InputError(f"{flag} {value!r} is not one of {', '.join(allowed)}")
         self.given_date()
         self.given_columns()
+        self.given_condition()
+        try:
+            b"\0\0\0\0".decode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise InputError(
+                f"--encoding {self.encoding!r} is unknown; use a name such as gbk, big5 or cp1251"
+            ) from None
 
     def given_date(self) -> dt.date | None:
         """`date`, parsed."""
@@ -75,3 +88,12 @@ class ReadOptions:
                 )
             columns[role.lower()] = name
         return columns
+
+    def given_condition(self) -> tuple[str, str] | None:
+        """`where`, parsed: the name or the number of a column, and its value."""
+        if self.where is None:
+            return None
+        column, equals, value = (part.strip() for part in self.where.partition("="))
+        if not column or not equals:
+            raise InputError(f"--where cannot use {self.where!r}; write NAME=VALUE, as Type=TRADE")
+        return column, value

@@ -1,30 +1,37 @@
 """Opening tick files: settling the market, the kind of price and the symbols, then reading."""
 
-import datetime as dt
 import os
 import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from typing import Any, Protocol
+from dataclasses import replace
+from importlib import import_module
+from typing import Any, Protocol, get_args
 
 import numpy as np
 import polars as pl
 
 from hfsv_stream.errors import DataWarning, InputError
-from hfsv_stream.reading.files.archives import find_blobs
-from hfsv_stream.reading.files.table import FrameTable, Table
-from hfsv_stream.reading.formats import open_readers, open_table
-from hfsv_stream.reading.formats.reader import Reader, symbol_in_name
-from hfsv_stream.reading.intake import Intake
+from hfsv_stream.reading.account import state_assumptions
+from hfsv_stream.reading.checks.flags import check_flags
+from hfsv_stream.reading.checks.hours import check_hours
+from hfsv_stream.reading.files.opening import open_tables
+from hfsv_stream.reading.files.table import Table
+from hfsv_stream.reading.formats import Format
+from hfsv_stream.reading.formats.columns import NoColumnError
+from hfsv_stream.reading.formats.reader import Reader
+from hfsv_stream.reading.loader import Loader
+from hfsv_stream.reading.names import NAMELESS, likely_symbols
 from hfsv_stream.reading.options import Price, ReadOptions
 from hfsv_stream.reading.store import TickSource
 from hfsv_stream.reading.symbols import listed
+from hfsv_stream.ticks.contracts import product_of
 from hfsv_stream.ticks.hours import Market
-from hfsv_stream.ticks.records import SECOND
 
 PathLike = str | os.PathLike[str]
 TickData = PathLike | Iterable[PathLike] | pl.DataFrame | pl.LazyFrame  # or a pandas frame
 
+_FORMATS = {name: import_module(f"{__package__}.formats.{name}") for name in get_args(Format)}
 _WORDS: dict[Price, str] = {"trades": "trades", "mid": "quotes"}
 
 
@@ -47,67 +54,62 @@ def open_ticks(
 ) -> TickSource:
     """Read files, folders, patterns or a frame, in bounded memory.
 
-    With `like`, its market and price are the defaults, and only its symbols are kept.
-    `progress` is told the number of rows read so far.
+    With `like`, its market and price are the defaults. If it has symbols, only they are kept, and
+    the contracts of those that are futures products. `progress` is told the rows read so far.
     """
     options = options or ReadOptions()
-    tables = _tables(data, options)
+    tables = open_tables(data, options)
     place = tables[0].label + (" and the rest" if tables[1:] else "")
-    readers = _of_symbols(open_readers(tables, options), options)
+    readers = _of_symbols(_open_readers(tables, options, place), options)
     price = _price(readers, options.price, like.price if like else None)
     readers = [reader for reader in readers if price in reader.columns]
     known = list(like.fits) if like else []
-    intake = Intake(_market(readers, options, like), price, options, options.symbol or known)
+    loader = Loader(_market(readers, options, like), price, options, known)
     try:
         for reader, name in zip(readers, _names(readers, price, options, known), strict=True):
-            intake.read(reader, name, progress)
-        if not intake.rows or intake.drops["empty"] == intake.rows:
-            raise InputError(f"{place} has no rows; export the ticks again")
-        intake.symbols.require(options.symbol or known, place, every=bool(options.symbol))
-        intake.exchanges.require([options.exchange] if options.exchange else [], place, every=True)
-        _check_hours(intake, place, options)
-        _check_spelling(intake.symbols.names)
+            loader.read(reader, name, progress)
+        spreads = _refuse_unfit(loader, options, known, place)
+        state_assumptions(readers, loader)
+        _warn_of_doubts(readers, loader, options, place, has_precedent=like is not None)
+        return TickSource(loader, spreads, place)
     except BaseException:
-        intake.spool.close()
+        loader.spool.close()
         raise
-    return TickSource(intake)
 
 
-def _tables(data: Any, options: ReadOptions) -> list[Table]:
-    if hasattr(data, "iloc"):
-        data = _from_pandas(data)
-    if isinstance(data, pl.DataFrame | pl.LazyFrame):
-        return [FrameTable(data.lazy(), "the frame", "")]
-    paths = [data] if isinstance(data, str | os.PathLike) else data
-    return [open_table(blob, options) for blob in find_blobs(paths)]
-
-
-def _from_pandas(frame: Any) -> pl.DataFrame:
-    """Column by column, so that PyArrow is not needed. An index of times becomes a column."""
-    frame = frame.to_frame(frame.name or "price") if frame.ndim == 1 else frame
-    if frame.index.dtype.kind == "M" and frame.index.name is None and "time" not in frame:
-        frame = frame.rename_axis("time")
-    if any(name is not None and name not in frame for name in frame.index.names):
-        frame = frame.reset_index()
-    columns = {}
-    for name, values in frame.items():
-        if getattr(values.dtype, "tz", None):
-            column = pl.Series(values.to_numpy("datetime64[ns]")).dt.replace_time_zone("UTC")
-        elif isinstance(values.dtype, np.dtype) and values.dtype.kind in "mM":
-            column = pl.Series(values.to_numpy(f"{values.dtype.kind}8[ns]"))
-        elif isinstance(values.dtype, np.dtype) and values.dtype.kind in "iufb":
-            column = pl.Series(values.to_numpy())
+def _open_readers(tables: Sequence[Table], options: ReadOptions, place: str) -> list[Reader]:
+    """A reader for each table that holds ticks. A workbook may have other sheets too."""
+    by_label = {table.label: table for table in tables}
+    readers, other_sheets = [], []
+    for table in tables:
+        name = options.format or next(name for name in _FORMATS if _FORMATS[name].recognises(table))
+        try:
+            reader = _FORMATS[name].open_reader(table, options, by_label)
+        except NoColumnError as error:
+            if not getattr(table, "is_sheet", False):
+                raise
+            other_sheets.append(error)
         else:
-            texts = values.astype("string").to_numpy(object, na_value=None)
-            column = pl.Series(texts.tolist(), dtype=pl.String)
-        columns[str(name)] = column
-    return pl.DataFrame(columns)
+            readers += [replace(reader, format=name)] if reader.columns else []
+    if not readers:
+        raise [*other_sheets, InputError(f"{place} holds no trades or quotes; give files that do")][
+            0
+        ]
+    if other_sheets:
+        _warn(f"passed over {len(other_sheets)} sheet(s): {other_sheets[0]}")
+    return readers
 
 
 def _of_symbols(readers: list[Reader], options: ReadOptions) -> list[Reader]:
     """Leave unread the files whose names show that they are of other symbols."""
-    wanted = {"", *(name.casefold() for name in options.symbol)}
-    return [r for r in readers if not options.symbol or r.symbol.casefold() in wanted] or readers
+    wanted = {each.casefold() for name in options.symbol for each in (name, product_of(name))}
+    chosen = [each for each in readers if not each.symbol or _is_among(each.symbol, wanted)]
+    return chosen if options.symbol and chosen else readers
+
+
+def _is_among(symbol: str, folded: Collection[str]) -> bool:
+    """Whether a symbol, or its product if it is a contract, is among names in lower case."""
+    return any(name and name.casefold() in folded for name in (symbol, product_of(symbol)))
 
 
 def _price(readers: Sequence[Reader], given: Price | None, inherited: str | None) -> Price:
@@ -134,12 +136,19 @@ def _price(readers: Sequence[Reader], given: Price | None, inherited: str | None
 def _market(readers: Sequence[Reader], options: ReadOptions, like: Precedent | None) -> Market:
     if like and (not options.calendar or Market(options.calendar).calendar == like.market.calendar):
         default = like.market
+    elif options.calendar:
+        default = Market(options.calendar)
     else:
         by_calendar = {reader.calendar: reader.table.label for reader in readers}
-        if len(by_calendar) > 1 and not options.calendar:
+        if "" in by_calendar:
+            raise InputError(
+                f"{by_calendar['']} is of a market whose calendar hfsv does not know; "
+                "give --calendar, such as 24x5 with the market's --timezone and --hours"
+            )
+        if len(by_calendar) > 1:
             examples = " and ".join(f"{file} is {name}" for name, file in by_calendar.items())
             raise InputError(f"the markets differ: {examples}; read them apart, or give --calendar")
-        default = Market(options.calendar or readers[0].calendar)
+        default = Market(readers[0].calendar, "" if options.timezone else readers[0].hours)
     return Market(
         default.calendar, options.hours or default.hours, options.timezone or default.timezone
     )
@@ -150,45 +159,58 @@ def _names(
 ) -> list[str]:
     """Each file's symbol, if no column gives it. One wanted symbol names nameless files."""
     choices = {name.casefold(): name for name in options.symbol or known}
+    nameless = [
+        at for at, r in enumerate(readers) if not r.symbol and "symbol" not in r.columns[price]
+    ]
+    in_names = likely_symbols([readers[at].table for at in nameless])
     guesses = {
-        index: symbol_in_name(reader.table.name)
-        for index, reader in enumerate(readers)
-        if not reader.symbol and "symbol" not in reader.columns[price]
+        at: readers[at].likely_symbol or name for at, name in zip(nameless, in_names, strict=True)
     }
-    names = [guesses.get(index, reader.symbol) for index, reader in enumerate(readers)]
-    if len(choices) == 1 and not any(name.casefold() in choices for name in names):
+    names = [guesses.get(at, reader.symbol) for at, reader in enumerate(readers)]
+    if len(choices) == 1 and not any(_is_among(name, choices) for name in names):
         (only,) = choices.values()
-        others = sorted(set(guesses.values()) - {symbol_in_name("")})
+        others = sorted(set(guesses.values()) - {NAMELESS})
         if len(others) > (1 if options.symbol else 0):
             _warn(f"files that name no symbol, perhaps of {listed(others)}, are taken for {only}")
-        return [only if index in guesses else name for index, name in enumerate(names)]
+        return [only if at in guesses else name for at, name in enumerate(names)]
     return [choices.get(name.casefold(), name) for name in names]
 
 
-def _check_spelling(names: Collection[str]) -> None:
+def _refuse_unfit(
+    loader: Loader, options: ReadOptions, known: Sequence[str], place: str
+) -> list[int]:
+    """Refuse files that lack what was asked for. Gives the symbols whose prices cross zero."""
+    if not loader.rows or loader.drops["empty"] == loader.rows:
+        raise InputError(f"{place} has no rows; export the ticks again")
+    loader.symbols.require(options.symbol or known, place, every=bool(options.symbol))
+    loader.exchanges.require([options.exchange] if options.exchange else [], place, every=True)
+    spreads = loader.signs.spreads(list(loader.symbols.names), place)
+    if not loader.sampled_times:
+        counts = ", ".join(f"{count:,} {reason}" for reason, count in loader.drops.most_common())
+        remedy = "--where" if loader.drops["other_value"] else "its prices"
+        raise InputError(f"every row of {place} was dropped ({counts}); check {remedy}")
+    return spreads
+
+
+def _warn_of_doubts(
+    readers: Sequence[Reader],
+    loader: Loader,
+    options: ReadOptions,
+    place: str,
+    *,
+    has_precedent: bool,
+) -> None:
+    for caveat, label in {r.caveat: r.table.label for r in reversed(readers) if r.caveat}.items():
+        _warn(f"{label}: {caveat}")
+    check_flags(readers, options, loader.market, place)
+    told = bool(options.calendar or loader.market.hours)
+    guessed = not told and not has_precedent and any(reader.is_free_form for reader in readers)
+    times = np.concatenate(loader.sampled_times)
+    check_hours(times, loader.market, place, told=told, guessed=guessed)
+    names = loader.symbols.names
     spellings = Counter(name.casefold().rstrip(".") for name in names)
     if alike := [name for name in names if spellings[name.casefold().rstrip(".")] > 1]:
         _warn(f"{listed(alike)} are spelt alike, and are kept as separate symbols")
-
-
-def _check_hours(intake: Intake, place: str, options: ReadOptions) -> None:
-    """Refuse files of which nothing is left, and warn where the calendar looks wrong."""
-    if not intake.sampled_times:
-        counts = ", ".join(f"{count:,} {reason}" for reason, count in intake.drops.most_common())
-        raise InputError(f"every row of {place} was dropped ({counts}); check its prices")
-    times = np.sort(np.concatenate(intake.sampled_times))
-    year = dt.datetime.fromtimestamp(times[len(times) // 2] // SECOND, dt.UTC).year
-    times = times[
-        times.astype("datetime64[ns]").astype("datetime64[Y]") == np.datetime64(str(year))
-    ]
-    sessions = intake.market.sessions(year)
-    opened = np.searchsorted(sessions["open"], times, "right")
-    inside = np.mean(opened > np.searchsorted(sessions["close"], times))
-    if inside == 0 or (inside < 0.75 and not (options.calendar or intake.market.hours)):
-        _warn(
-            f"many ticks of {place} lie outside the hours of {intake.market.calendar}; "
-            "if that is wrong, give --calendar, --hours or --timezone"
-        )
 
 
 def _warn(message: str) -> None:

@@ -1,7 +1,7 @@
 """The ticks of a set of files, read once and then given out by symbol or by time."""
 
 import datetime as dt
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import closing
 from typing import Self
@@ -9,32 +9,56 @@ from typing import Self
 import numpy as np
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.reading.book import Book
-from hfsv_stream.reading.intake import Intake
+from hfsv_stream.reading.account import report_drops
+from hfsv_stream.reading.best_quote import BestQuote
+from hfsv_stream.reading.checks.levels import Levels
+from hfsv_stream.reading.loader import Loader
 from hfsv_stream.reading.pipeline import ahead
 from hfsv_stream.reading.spool import Spool
 from hfsv_stream.ticks.binner import Binner
 from hfsv_stream.ticks.records import SECOND, TICK
 
+_CHECKED_AT_ONCE = 2_000_000  # rows; more are checked in their first pass, to spare one
+
 
 class TickSource:
-    """What `open_ticks` returns. `TICK.symbol` is a position in `symbols`."""
+    """What `open_ticks` returns. `TICK.symbol` is a position in `symbols`.
 
-    def __init__(self, intake: Intake) -> None:
-        self.market, self.price = intake.market, intake.price
-        self.symbols = tuple(intake.symbols.names)
-        self.rows = intake.rows  # in the files, whether kept or not
-        self.span = intake.span  # the first and the last time, in ns since the epoch
-        self.drops = Counter(intake.drops)  # in reading, and in the latest pass over the ticks
-        self._intake = intake
+    On leaving a `with` block, it reports a large share of dropped rows.
+    """
+
+    def __init__(self, loader: Loader, spreads: list[int], place: str) -> None:
+        """`spreads` are symbols to leave out, and `place` names the files in messages."""
+        self.market, self.price = loader.market, loader.price
+        self.symbols = tuple(loader.symbols.names)
+        self.rows = loader.rows  # in the files, whether kept or not
+        self.span = loader.span  # the first and the last time, in ns since the epoch
+        self._loader, self._spreads, self._place = loader, spreads, place
+        self._is_checked = False
+        loader.front_months.choose(barred=loader.symbols.shadowed())
+        if self.rows - loader.drops.total() <= _CHECKED_AT_ONCE:
+            deque(self.batches(), maxlen=0)
+        self.drops = Counter(loader.drops)  # in reading, and in the latest pass over the ticks
 
     def batches(self) -> Iterator[np.ndarray]:
         """`TICK` arrays sorted by symbol and then time. A `Binner` has yet to clean them."""
-        self.drops = Counter(self._intake.drops)
+        self.drops = Counter(self._loader.drops)
         offset = self._local(self.span[0]).utcoffset() or dt.timedelta()
-        book = Book(len(self._intake.exchanges.names), int(offset.total_seconds()) * SECOND)
-        yield from filter(len, ahead(map(book.ticks, self._intake.spool.batches())))
-        self.drops += book.drops
+        best = BestQuote(len(self._loader.exchanges.names), int(offset.total_seconds()) * SECOND)
+        levels = None if self._is_checked else Levels(self.symbols)
+        left_out: Counter[str] = Counter()
+
+        def as_ticks(rows: np.ndarray) -> np.ndarray:
+            ticks = best.ticks(self._outright(rows, left_out))
+            if levels:
+                levels.watch(ticks)
+            return ticks
+
+        yield from filter(len, ahead(map(as_ticks, self._loader.spool.batches())))
+        self.drops += best.drops + left_out
+        if levels:
+            self._is_checked = True
+            levels.warn(self._place)
 
     def merged(self, start: int | None = None, end: int | None = None) -> Iterator[np.ndarray]:
         """The same ticks in time order, from `start` to `end` inclusive, in ns since the epoch."""
@@ -73,13 +97,27 @@ class TickSource:
 
     def close(self) -> None:
         """Free the ticks, and any temporary file."""
-        self._intake.spool.close()
+        self._loader.spool.close()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         self.close()
+        if failure is None:
+            report_drops(self.drops, self.rows, self._place)
+
+    def _outright(self, rows: np.ndarray, left_out: Counter[str]) -> np.ndarray:
+        """The `ROW`s that are neither of a spread nor of a product's other months."""
+        if self._spreads:
+            is_spread = np.isin(rows["symbol"], self._spreads)
+            left_out["spread"] += int(is_spread.sum())
+            rows = rows[~is_spread]
+        if self._loader.symbols.products:
+            is_front = self._loader.front_months.are_kept(rows)
+            left_out["other_contract"] += int((~is_front).sum())
+            rows = rows[is_front]
+        return rows
 
     def _local(self, time_ns: int) -> dt.datetime:
         return dt.datetime.fromtimestamp(time_ns // SECOND, self.market.zone)

@@ -15,14 +15,18 @@ _SPELLINGS = [
         rf"(\w+?)-\d\d?{_MONTH_NAME}\d\d",  # BTC-28MAR25
         rf"([\w-]+?)[-_]\d\d{_MONTH_NUMBER}[0-3]\d",  # BTCUSDT_250328
         rf"([\w&-]+?)\d\d{_MONTH_NAME}FUT",  # NIFTY22JUNFUT
+        rf"(\w+) +FM{_MONTH_CODE}\d{{4}}!",  # ICE's BRN FMZ0024!
+        r"(\w+)\.[cnv]\.0",  # Databento's ES.v.0, which is each front month in turn
+        r"(\w+) SI \d{8} [CP]S",  # Eurex's FESX SI 20250321 CS
     )
 ]
 _LEG = rf"\w{{1,4}}{_MONTH_CODE}\d\d?"
 _SPREAD = re.compile(
     rf"{_LEG}(?:-{_LEG})+"  # ESH5-ESM5
-    r"|\w+:\w\w .+|UD:.+"  # CME's butterflies, strips and user-defined strategies
+    rf"|\w+:\w\w .*{_MONTH_CODE}\d.*|UD:.+"  # CME's butterflies, strips and user-defined strategies
     r"|\w*20\d{4}\w*/20\d{4}\w*"  # TX202503/202504
     r"|SP[CD]? \w+&\w+"  # SP m2505&m2509
+    r"|\w+ +FM\w+-\w+ +FM\w+|\w+\.S\..+\.SPD"  # ICE's and Eurex's
 )
 
 

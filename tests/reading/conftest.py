@@ -27,14 +27,13 @@ def read():
     def cleaned(data, like=None, **options):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
-            source = open_ticks(data, ReadOptions(**options), like)
+            with open_ticks(data, ReadOptions(**options), like) as source:
+                rows = [
+                    (str(tick["time"].astype("M8[ns]")).rstrip("0").rstrip("."), tick)
+                    for ticks in source.cleaned()
+                    for tick in ticks
+                ]
         source.warnings = " ".join(str(warning.message) for warning in caught)
-        with source:
-            rows = [
-                (str(tick["time"].astype("M8[ns]")).rstrip("0").rstrip("."), tick)
-                for ticks in source.cleaned()
-                for tick in ticks
-            ]
         assert len(rows) + source.drops.total() == source.rows
         return [(t, source.symbols[r["symbol"]], round(r["price"], 9)) for t, r in rows], source
 

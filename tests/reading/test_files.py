@@ -1,16 +1,20 @@
 """One small table, as people save it, and as it gets damaged."""
 
 import bz2
+import datetime as dt
 import gzip
 import io
 import lzma
+import os
 import re
+import threading
 import zipfile
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import xlsxwriter
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -32,7 +36,7 @@ EXPECTED = [
     ("2018-03-14T17:00:00", "NA", 1236),
 ]
 FUZZ = settings(
-    max_examples=150,
+    max_examples=250,
     deadline=None,
     derandomize=True,
     suppress_health_check=[HealthCheck.function_scoped_fixture],
@@ -44,6 +48,12 @@ def zipped(data):
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("ticks.csv", data)
         archive.writestr("README.txt", "Not ticks.")
+    return buffer.getvalue()
+
+
+def arrow(write):
+    buffer = io.BytesIO()
+    write(pl.read_csv(CLEAN.encode()), buffer)
     return buffer.getvalue()
 
 
@@ -66,6 +76,13 @@ SAVED = {
     "empty rows": CLEAN.replace("\n", "\n\n  \n,,\n"),
     "trailing separator": "\n".join([HEADER, *(row + "," for row in ROWS)]),
     "newest first": "\n".join([HEADER, *reversed(ROWS)]),
+    "spaces": CLEAN.replace(",", " "),
+    "aligned": CLEAN.replace("time", "  date time").replace(",", "    "),
+    "split clock": re.sub("[: ]", ",", CLEAN.replace("time", "date,hour,minute,second")),
+    "split date": re.sub("[-: ]", ",", CLEAN.replace("time", "year,month,day,hour,min,sec")),
+    "other names": CLEAN.replace(HEADER, "Date and Time,Ticker,LTP"),
+    "arrow": arrow(pl.DataFrame.write_ipc),
+    "arrow stream": arrow(pl.DataFrame.write_ipc_stream),
     "two columns": CLEAN.replace("time", "date,time").replace(" ", ","),
     **{packer.__module__ + "-packed": packer(CLEAN.encode()) for packer in PACKERS},
 }
@@ -142,6 +159,93 @@ def test_odd_names_and_no_header_take_columns(write, read):
     assert read(write("x.csv", "\n".join(ROWS)), columns="time=1,symbol=2,price=3")[0] == EXPECTED
 
 
+@pytest.mark.parametrize(
+    ("row", "hint"),
+    [
+        ("NA,2018-03-14 09:30:01,12.5,600", "symbol=1,time=2,price=3"),
+        ("20180314,09:30:01,100,buy,12.5", "date=1,time=2,price=5"),
+        ("1521048601250,1.1002,1.1001", "time=1,ask=2,bid=3"),
+        ("1,2,3", "time=N,price=N"),
+    ],
+)
+def test_a_file_without_a_header_is_told_its_likely_columns(write, read, row, hint):
+    with pytest.raises(InputError, match=f"--columns {hint}$"):
+        read(write("x.csv", row))
+
+
+@pytest.mark.parametrize(
+    ("names", "page", "flag"),
+    [
+        ("时间,代码,最新价", "gbk", None),
+        ("時間,代號,價格", "big5", None),
+        ("Время,Код,Цена", "cp1251", "cp1251"),
+    ],
+)
+def test_a_header_in_a_code_page(write, read, names, page, flag):
+    path = write("x.csv", CLEAN.replace(HEADER, names).encode(page))
+    columns = "time={},symbol={},price={}".format(*names.split(","))
+    ticks, source = read(path, columns=columns, encoding=flag)
+    assert (ticks, source.warnings) == (EXPECTED, "")
+    with pytest.raises(InputError, match="--encoding"):
+        read(path, columns=columns, encoding="latin-1" if flag else "rot13")
+
+
+def test_each_sheet_of_a_workbook_is_a_table(tmp_path, read):
+    with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
+        stamp = book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss.000"})
+        book.add_worksheet("Notes").write_column(0, 0, ["Version", 1, 2])
+        for name, price in (("AAA", 1234.5), ("BBB", 1.25e-7)):
+            sheet = book.add_worksheet(name)
+            sheet.write_row(2, 1, ["Time", "Price"])
+            sheet.write_datetime(3, 1, dt.datetime(2018, 3, 14, 9, 30, 1, 250_000), stamp)
+            sheet.write_number(3, 2, price)
+    ticks, source = read(tmp_path)
+    assert ticks == [
+        ("2018-03-14T13:30:01.25", *each) for each in (("AAA", 1234.5), ("BBB", 1.25e-7))
+    ]
+    assert "passed over 1 sheet(s)" in source.warnings
+    assert "book.xlsx (Notes)" in source.warnings
+
+
+def test_a_pipe_is_read_like_a_file(tmp_path, read):
+    os.mkfifo(tmp_path / "pipe")
+    writer = threading.Thread(target=(tmp_path / "pipe").write_bytes, args=[zipped(CLEAN)])
+    writer.start()
+    assert read(tmp_path / "pipe")[0] == EXPECTED
+    writer.join()
+
+
+def test_an_empty_file_among_others_is_passed_over(write, read, tmp_path):
+    for name, text in (("a.csv", ""), ("b.csv", CLEAN), ("c.csv", HEADER)):
+        write(name, text)
+    ticks, source = read(tmp_path)
+    assert ticks == EXPECTED
+    assert re.search(r"passed over 2 file.*a\.csv", source.warnings)
+
+
+AUTUMN = pd.date_range("2023-11-05 04:10", "2023-11-05 07:50", freq="20min", tz="UTC")
+NEW_YORK = {"calendar": "24x7", "timezone": "America/New_York"}
+
+
+@pytest.mark.parametrize("rows", [2, 3, 100])
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_repeated_hour_is_placed_by_the_order_of_rows(write, read, monkeypatch, rows, order):
+    monkeypatch.setattr(delimited, "CHUNK_ROWS", rows)
+    wall = AUTUMN.tz_convert("America/New_York").strftime("%F %T")
+    lines = [f"{time},{name},{100 + at / 8}" for name in "AB" for at, time in enumerate(wall)]
+    ticks, source = read(write("x.csv", "\n".join([HEADER, *lines[::order]])), **NEW_YORK)
+    expected = [(f"{t:%FT%T}", name, 100 + at / 8) for name in "AB" for at, t in enumerate(AUTUMN)]
+    assert (sorted(ticks), source.warnings) == (sorted(expected), "")
+
+
+@pytest.mark.parametrize(("day", "lost"), [("2023-11-05", "01:30"), ("2023-03-12", "02:30")])
+def test_a_time_that_the_rows_do_not_place_names_the_clock_change(write, read, day, lost):
+    lines = [f"{day} {clock}:00,A,10" for clock in ("00:30", lost, "03:30")]
+    ticks, source = read(write("x.csv", "\n".join([HEADER, *lines])), **NEW_YORK)
+    assert len(ticks) == 2
+    assert f"{day}T{lost} lies in the clock change of America/New_York" in source.warnings
+
+
 def test_parquet_and_frames(tmp_path, read):
     frame = pl.read_csv(CLEAN.encode(), try_parse_dates=True)
     zoned = frame.with_columns(pl.col("time").dt.replace_time_zone("America/New_York"))
@@ -175,6 +279,8 @@ def test_an_unreadable_value_is_counted_and_its_line_named(write, read):
         (re.sub(r",123.*", ",0", CLEAN), "3 no_price"),
         ("time,price\n43173.396,10\n43173.397,10\n", "spreadsheet"),
         (b"PAR1" + bytes(50), "damaged"),
+        (b"ARROW1" + bytes(50), "damaged"),
+        (b"\xd0\xcf\x11\xe0" + bytes(50), "damaged"),
         (bytes(range(256)), "is not text"),
         *((packer(CLEAN.encode() * 9)[:-12], r"damaged near byte \d+") for packer in PACKERS),
     ],
@@ -206,6 +312,11 @@ SEEDS = {
     "20131007_abc_Quote_Tick.csv": "34201000,1000000,1,1000100,1,N,1,0\n" * 3,
     "A_2012-06-21_1_2_message_1.csv": "34202.5,4,1,1,1000200,-1\n" * 3,
     "BTCUSDT-trades-2021-01-02.csv": "1,29000.5,0.1,2900.05,1609545600123,True,True\n" * 3,
+    "bloomberg.csv": "A US Equity,,\nDates,Type,Price\n" + "2018-03-14 10:00:00,BID,10\n" * 3,
+    "taifex.csv": "成交日期,商品代號,到期月份,成交時間,成交價格\n"
+    + "20250304,TX,202503,90010,21\n" * 3,
+    "DAT_ASCII_EURUSD_T_202301.csv": "20230110 000003000,1.04,1.05,0\n" * 3,
+    "spaces.txt": "date hour minute second price\n" + "20100209 9 30 4 51.98\n" * 3,
     "databento.csv": "ts_event,instrument_id,action,price\n" + "1609167600000000000,5,T,10.5\n" * 3,
 }
 JUNK = st.one_of(

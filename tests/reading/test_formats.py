@@ -1,10 +1,9 @@
 """Each vendor's layout, on a few rows written for the purpose."""
 
-import datetime as dt
 import gzip
-from types import SimpleNamespace
+import lzma
+import struct
 
-import databento_dbn as dbn
 import pytest
 
 from hfsv_stream.errors import InputError
@@ -13,6 +12,7 @@ TAQ_TRADES = """\
 Time|Exchange|Symbol|Sale Condition|Trade Volume|Trade Price|Trade Correction Indicator
 093000000000001|N|BRK B|O   |100|200.5|00
 093001000000000|D|BRK B|@4 W|100|190|00
+093001500000000|P|BRK B|@  Q|100|200.4|00
 093002000000000|N|BRK B|@F I|1|200.6|01
 093003000000000|N|BRK B|@   |1|200.9|08
 080000000000000|P|NA||1|10|00
@@ -41,10 +41,19 @@ def test_daily_taq_trades(write, read):
         ("2018-07-30T13:30:02", "BRK B", 200.6),
         ("2018-07-30T19:30:00.5", "NA", 10.01),
     ]
-    assert source.drops == {"sale_condition": 1, "corrected": 1, "outside_hours": 1, "empty": 1}
-    assert read(path, symbol=("na",))[1].drops["other_symbol"] == 4
+    assert source.drops == {"sale_condition": 2, "corrected": 1, "outside_hours": 1, "empty": 1}
+    assert read(path, symbol=("na",))[1].drops["other_symbol"] == 5
     with pytest.raises(InputError, match="--date"):
         read(write("trades.psv", TAQ_TRADES))
+
+
+def test_daily_taq_without_symbols_is_refused_unless_it_is_one_named_stock_s(write, read):
+    text = "Time|Sale Condition|Trade Price\n093001000000000|@|10\n093002000000000|@|10.01\n"
+    assert read(write("ibm_20180730.psv", text))[1].symbols == ("IBM",)
+    two_stocks = text + "100000000000000|@|10\n093000000000000|@|50\n"
+    for name, rows in (("EQY_US_ALL_TRADE_20180730", text), ("ibm_20180730.psv", two_stocks)):
+        with pytest.raises(InputError, match=f"{name} is Daily TAQ without its Symbol column"):
+            read(write(name, rows))
 
 
 def test_the_national_best_quote_is_built_from_the_exchanges(write, read):
@@ -131,6 +140,49 @@ def test_lean_forex_trades_on_sunday_evening_and_is_not_mixed_with_stocks(lean, 
         read([path, lean])
 
 
+@pytest.mark.parametrize(
+    ("path", "row", "options", "expected"),
+    [
+        ("crypto/gdax/tick/x/{}_tick_quote", "10,1,11,1,0", {}, ("10:00:01", 10.5, "24x7")),
+        ("{}_tick_quote", "10,1,11,1,0", {}, ("10:00:01", 10.5, "24x7")),
+        ("cryptofuture/bybit/tick/x/{}_tick_trade", "10,1,0", {}, ("10:00:01", 10, "24x7")),
+        ("index/usa/tick/x/{}_tick_trade", "4000,0,,,0", {}, ("15:00:01", 4000, "XNYS")),
+        ("{}_tick_trade", "4000.5,0,,,0", {}, ("15:00:01", 4000.5, "XNYS")),
+        ("equity/india/tick/x/{}_trade_tick", "105000,1,,,0", {}, ("04:30:01", 10.5, "XBOM")),
+        ("forex/fxcm/tick/x/{}_tick_quote", "10,11", {}, ("15:00:01", 10.5, "24x5")),
+        ("cfd/oanda/tick/x/{}_tick_quote", "10,11", {}, ("10:00:01", 10.5, "24x5")),
+        ("{}_tick_quote", "10,11", {"timezone": "Etc/GMT+5"}, ("15:00:01", 10.5, "24x5")),
+        ("future/cme/tick/x/{}_tick_quote_202306", "10,1,11,1,,0", {}, ("10:00:01", 10.5, "CMES")),
+        (
+            "equity/usa/second/x/{}_second_trade",
+            "1,2,3,105000,7",
+            {"columns": "time=1,price=5"},
+            ("14:00:01", 10.5, "XNYS"),
+        ),
+    ],
+)
+def test_lean_s_folders_give_the_scale_the_zone_and_the_calendar(
+    write, read, path, row, options, expected
+):
+    time, price, calendar = expected
+    ticks, source = read(write(path.format("20230509_x") + ".csv", f"36001000,{row}\n"), **options)
+    assert (ticks, source.market.calendar) == ([(f"2023-05-09T{time}", "X", price)], calendar)
+    assert not source.warnings
+
+
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [
+        ("20230509_x_minute_trade.csv", "holds bars.*time=1,price=5"),
+        ("20230509_x_tick_trade_american_call_100_20230616.csv", "holds an option"),
+        ("future/sgx/tick/x/20230509_x_tick_trade_202306.csv", "calendar hfsv does not know"),
+    ],
+)
+def test_what_of_lean_s_is_refused(write, read, path, message):
+    with pytest.raises(InputError, match=message):
+        read(write(path, "36001000,10,10,10,10,0\n"))
+
+
 def test_lobster(write, read):
     name = "ABC_2012-06-21_34200000_57600000_{}_1.csv"
     book = "1000200,1,-9999999999,0\n1000200,1,1000000,1\n1000400,1,1000000,1\n"
@@ -146,41 +198,6 @@ def test_lobster(write, read):
     write(name.format("orderbook"), book + "1000400,1,1000000,1\n")
     with pytest.raises(InputError, match="no line 4"):
         read(files)
-
-
-@pytest.mark.parametrize(
-    ("time", "price"),
-    [
-        ("1609160400000000001", "3720250000000"),
-        ("2020-12-28T13:00:00.000000001Z", "3720.250000000"),
-    ],
-)
-def test_databento_csv(write, read, time, price):
-    text = (
-        "ts_recv,ts_event,rtype,publisher_id,instrument_id,action,side,price,size,symbol\n"
-        f"{time},{time},160,1,5482,T,A,{price},1,ESH1\n{time},{time},160,1,5482,A,A,{price},1,ESH1\n"
-    )
-    ticks, source = read(write("x.csv", text))
-    assert ticks == [("2020-12-28T13:00:00.000000001", "ESH1", 3720.25)]
-    assert (source.market.calendar, source.drops) == ("CMES", {"not_a_trade": 1})
-
-
-def test_databento_binary(write, read):
-    start, day = 1_609_167_600 * 10**9, dt.date(2020, 12, 28)
-    interval = SimpleNamespace(start_date=day, end_date=day + dt.timedelta(1), symbol="7")
-    metadata = dbn.Metadata(
-        dataset="XNAS.ITCH",
-        start=start,
-        stype_in=dbn.SType.RAW_SYMBOL,
-        stype_out=dbn.SType.INSTRUMENT_ID,
-        schema=dbn.Schema.TRADES,
-        mappings=[SimpleNamespace(raw_symbol="ABC", intervals=[interval])],
-    )
-    trade = dbn.TradeMsg(2, 7, start, 10_010_000_000, 1, dbn.Action.TRADE, dbn.Side.ASK, 0, start)
-    data = bytes(metadata) + bytes(trade)
-    assert read(write("x.dbn", data))[0] == [("2020-12-28T15:00:00", "ABC", 10.01)]
-    with pytest.raises(InputError, match="cut short"):
-        read(write("x.dbn", data + bytes(trade)[:20]))
 
 
 @pytest.mark.parametrize(
@@ -203,3 +220,96 @@ def test_databento_binary(write, read):
 )
 def test_crypto_trades_on_a_saturday(write, read, name, text):
     assert read(write(name, text))[0] == [("2021-01-02T00:00:00.123", "BTCUSDT", 29000.5)]
+
+
+def test_binance_quotes(write, read):
+    header = "update_id,best_bid_price,best_bid_qty,best_ask_price,best_ask_qty,transaction_time,"
+    row = "7,10,5,11,3,1609545600123,1609545600129\n"
+    for text in (row, f"{header}event_time\n{row}"):
+        ticks, _ = read(write("ETHUSDT-bookTicker-2021-01-02.csv", text))
+        assert ticks == [("2021-01-02T00:00:00.123", "ETHUSDT", 10.5)]
+
+
+@pytest.mark.parametrize("sides", ["ask_price,bid_price", "asks[0].price,bids[0].price"])
+def test_an_empty_side_at_tardis_has_no_orders(write, read, sides):
+    header = f"exchange,symbol,timestamp,local_timestamp,{sides}\n"
+    kraken = write(
+        "a.csv", header + "kraken,X,1609545601000000,1,11,10\nkraken,X,1609545602000000,1,,10.2"
+    )
+    ticks, source = read(kraken)
+    assert (ticks, source.drops) == ([("2021-01-02T00:00:01", "X", 10.5)], {"one_sided": 1})
+
+    both = [kraken, write("b.csv", header + "bybit,X,1609545603000000,1,11.2,10.2")]
+    with pytest.raises(InputError, match=r"b.csv: X .*kraken, bybit.*--exchange"):
+        read(both)
+    assert read(both, exchange="bybit")[0] == [("2021-01-02T00:00:03", "X", 10.7)]
+
+
+BLOOMBERG = """\
+2025-03-04 10:00:01,BID,10.00,1
+2025-03-04 10:00:02,ASK,10.04,1
+2025-03-04 10:00:03,TRADE,10.04,1
+2025-03-04 10:00:04,BEST_BID,10.02,1
+2025-03-04 10:00:05,SETTLE,10.1,0
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "head", "hour"),
+    [
+        ("export.csv", "VOD LN Equity,,,\nDates,Type,Price,Size\n", "10"),
+        ("vod.csv", "time,type,value,size\n", "15"),
+    ],
+)
+def test_bloomberg_s_types_tell_trades_from_quotes(write, read, name, head, hour):
+    path, start = write(name, head + BLOOMBERG), f"2025-03-04T{hour}:00:0"
+    assert read(path, price="trades")[0] == [(f"{start}3", "VOD", 10.04)]
+    ticks, source = read(path)
+    assert ticks == [(f"{start}2", "VOD", 10.02), (f"{start}4", "VOD", 10.03)]
+    assert source.drops == {"not_a_quote": 2, "one_sided": 1}
+
+
+def test_trades_whose_side_is_called_bid_or_ask_are_not_bloomberg_s(write, read):
+    text = "time,type,price\n2025-03-04 10:00:01,bid,10\n2025-03-04 10:00:02,ask,10.01\n"
+    assert [price for *_, price in read(write("x.csv", text))[0]] == [10, 10.01]
+
+
+def test_histdata_s_clock_is_five_hours_behind_all_year(write, read):
+    path = write("h/DAT_ASCII_EURUSD_T_202307.csv", "20230706 000003250,1.1,1.2,0\n")
+    write("h/DAT_ASCII_EURUSD_T_202307.txt", "HistData.com\nGap of 70s found\n")
+    assert read(path.parent)[0] == [("2023-07-06T05:00:03.25", "EURUSD", 1.15)]
+
+    friday = write("DAT_ASCII_EURUSD_T_202307.csv", "20230707 165500000,1.1,1.2,0\n")
+    assert "keep summer time" in read(friday)[1].warnings
+    ticks, source = read(friday, timezone="America/New_York")
+    assert (ticks, source.warnings) == ([("2023-07-07T20:55:00", "EURUSD", 1.15)], "")
+
+
+@pytest.mark.parametrize(
+    ("name", "row", "hour"),
+    [
+        ("DAT_NT_EURUSD_T_{}_202301.csv", "20230110 100003;{};0", "15"),
+        ("eurusd-{}.csv", "time,price\n2023-01-10 10:00:03,{}", "10"),
+    ],
+)
+def test_a_file_of_bids_and_a_file_of_asks_make_quotes(write, read, name, row, hour):
+    files = [write(name.format(side), row.format(p)) for side, p in (("BID", 1.1), ("ASK", 1.2))]
+    assert read(files)[0] == [(f"2023-01-10T{hour}:00:03", "EURUSD", 1.15)]
+    assert read(files[0])[0] == [(f"2023-01-10T{hour}:00:03", "EURUSD", 1.1)]
+
+
+@pytest.mark.parametrize(("symbol", "price"), [("EURUSD", 1.50001), ("USDJPY", 150.001)])
+def test_dukascopy_counts_months_from_zero(write, read, tmp_path, symbol, price):
+    packed = lzma.compress(struct.pack(">3I2f", 2500, 150_002, 150_000, 1, 1), lzma.FORMAT_ALONE)
+    path = write(f"{symbol}/2024/00/31/10h_ticks.bi5", packed)
+    write(f"{symbol}/2024/00/31/11h_ticks.bi5", b"")
+    ticks, source = read(tmp_path / symbol)
+    assert (ticks, source.warnings) == ([("2024-01-31T10:00:02.5", symbol, price)], "")
+
+    loose = write("10h_ticks.bi5", packed)
+    with pytest.raises(InputError, match="--date and --symbol"):
+        read(loose)
+    assert read(loose, date="2024-01-31", symbol=symbol)[0] == ticks
+    path.write_bytes(packed[:-8])
+    with pytest.raises(InputError, match=r"10h_ticks\.bi5 is cut short"):
+        read(path)

@@ -89,6 +89,34 @@ def test_a_nameless_file_takes_the_flag_or_else_its_own_name(write, read):
     assert read([write(f"day{n}.csv", NAMELESS) for n in (1, 2)])[1].symbols == ("ASSET",)
 
 
+@pytest.mark.parametrize(
+    ("path", "symbol"),
+    [
+        ("HINDALCO2022-06-14_.csv", "HINDALCO"),
+        ("AAPL2024.csv", "AAPL"),
+        ("BAJAJ-AUTO_2022-06-14.csv", "BAJAJ-AUTO"),
+        ("M&M_14Jun2022.csv", "M&M"),
+        ("IBM-TRADES-2018-01.csv", "IBM"),
+        ("aapl-bats.csv", "AAPL"),
+        ("rb2010_20200601.csv", "RB2010"),
+        ("2330_20240102.csv", "2330"),
+        ("binance_eth_usdt.csv", "ETH_USDT"),
+        ("EUR_USD_ticks.csv", "EUR_USD"),
+        ("xagusd/2016/02/2016-02-09--14h_ticks.csv", "XAGUSD"),
+        ("MSFT/trades/20180102.csv", "MSFT"),
+        ("symbol=BRK.B/date=2018-01-02/part-0.csv", "BRK.B"),
+        ("Downloads/day1.csv", "ASSET"),
+    ],
+)
+def test_a_symbol_from_the_name_of_a_file_or_a_folder(write, read, path, symbol):
+    assert read(write(path, NAMELESS))[1].symbols == (symbol,)
+
+
+def test_files_of_one_name_and_date_are_of_their_folders(write, read):
+    files = [write(f"{folder}/2018-01-02.csv", NAMELESS) for folder in ("ibm", "msft")]
+    assert read(files)[1].symbols == ("IBM", "MSFT")
+
+
 def test_a_calibration_s_choices_are_the_defaults(write, read):
     like = SimpleNamespace(market=Market("24x7", "", "Asia/Tokyo"), price="trades", fits={"A": 0})
     text = "time,symbol,price,bid,ask\n2018-01-06 10:00,A,10,8,9\n2018-01-06 10:00,B,10,8,9\n"

@@ -3,7 +3,7 @@ import pytest
 from hfsv_stream.ticks.contracts import calibrated_as, is_spread, product_of
 
 PRODUCTS = {
-    "ES": "ESH5 ESZ25 /ESM5",
+    "ES": "ESH5 ESZ25 /ESM5 ES.v.0",
     "6E": "6EM5",
     "ZN": "ZNH5",
     "SR3": "SR3Z4",
@@ -14,7 +14,7 @@ PRODUCTS = {
     "BTC": "BTC-28MAR25",
     "BTCUSDT": "BTCUSDT_250328",
     "NIFTY": "NIFTY22JUNFUT",
-    "": "IBM BRK.B 600519 7203 EURUSD BTC-USDT BTC-PERPETUAL BAJAJ-AUTO ES.c.0 ESH5-ESM5",
+    "": "IBM BRK.B 600519 7203 EURUSD BTC-USDT BTC-PERPETUAL BAJAJ-AUTO ES.c.1 ESH5-ESM5",
 }
 
 

@@ -14,6 +14,7 @@ from hfsv_stream.calibration import Calibration
 from hfsv_stream.errors import DataWarning
 from hfsv_stream.reading.options import ReadOptions
 from hfsv_stream.reading.source import open_ticks
+from hfsv_stream.ticks.contracts import calibrated_as
 
 SIGNATURE_STEPS = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1200)  # seconds
 
@@ -40,10 +41,13 @@ def measure_days(
 ) -> dict[str, Realized]:
     """The measures of each symbol of a calibration, on its fitted days that have ticks."""
     measured: dict[str, Realized] = {symbol: {} for symbol in calibration.fits}
+    most: dict[tuple[str, dt.date], int] = {}  # of a product's contracts, the busiest was fitted
     with open_ticks(ticks, reading, like=calibration) as source:
-        for symbol, days in read_prices(source):
-            for date in calibration.fits[symbol].dates:
-                if date in days and len(days[date].time) >= FEWEST_TICKS:
+        for name, days in read_prices(source):
+            symbol = calibrated_as(name, calibration.fits) or name
+            for date in filter(days.__contains__, calibration.fits[symbol].dates):
+                if len(days[date].time) >= most.get((symbol, date), FEWEST_TICKS):
+                    most[symbol, date] = len(days[date].time)
                     measured[symbol][date] = Yardsticks.of(days[date])
     if missing := [printable(symbol) for symbol, days in measured.items() if not days]:
         message = f"the ticks hold none of the fitted days of {', '.join(missing)}"

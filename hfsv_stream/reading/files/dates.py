@@ -16,6 +16,11 @@ _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
 _DAY_NAME = re.compile(r"(?P<day>\d\d?)[-/. ]*(?P<month>[a-z]{3,9})[-/., ]*(?P<year>\d{4}|\d\d)")
 _NAME_DAY = re.compile(r"(?P<month>[a-z]{3,9})[-/. ]*(?P<day>\d\d?)[-/, ]+(?P<year>\d{4}|\d\d)")
 _IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_.]?)(\d\d)\2(\d\d)(?!\d)")
+_OTHER_IN_NAME = re.compile(
+    rf"(?<!\d)\d\d?([-_.]\d\d?[-_.]|-?({'|'.join(_MONTHS)})-?)(19|20)\d\d(?!\d)"
+    r"|(?<!\d)(19|20)\d\d-[01]\d(?!\d)",
+    re.I,
+)
 
 
 def parse_date(text: str, order: DateOrder) -> dt.date | None:
@@ -43,6 +48,11 @@ def evident_order(texts: Iterable[str]) -> DateOrder | None:
         lead += (parse_date(text, "dmy") is not None) - (parse_date(text, "mdy") is not None)
         dotted |= bool((match := _YEAR_LAST.fullmatch(text)) and match[2] == ".")
     return "mdy" if lead < 0 else "dmy" if lead > 0 or dotted else None
+
+
+def without_dates(name: str) -> str:
+    """A file's name with a space in place of each date."""
+    return _OTHER_IN_NAME.sub(" ", _IN_NAME.sub(" ", name))
 
 
 def date_in_name(name: str) -> dt.date | None:

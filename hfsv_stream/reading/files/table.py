@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Protocol
@@ -13,6 +13,14 @@ from hfsv_stream.errors import InputError
 
 CHUNK_ROWS = 300_000
 SAMPLE_ROWS = 200
+
+
+class NoRowsError(InputError):
+    """A file holds no rows. `is_usual` if its vendor writes such files as a matter of course."""
+
+    def __init__(self, message: str, *, is_usual: bool = False) -> None:
+        super().__init__(message)
+        self.is_usual = is_usual
 
 
 @dataclass(frozen=True)
@@ -34,12 +42,14 @@ class Chunk:
 class Table(Protocol):
     label: str  # for messages
     name: str  # the file's name alone
-    unit: str  # "line" or "row"
+    folders: tuple[str, ...]  # the folders and the archive that hold it, outermost first
+    unit: str  # what a message counts, such as "line" or "row"
     separator: str
+    title: str  # the lines above the header
     header: list[str]  # empty if the file has none
     sample: pl.DataFrame  # the first rows, of every column
 
-    def chunks(self, columns: Mapping[str, Column]) -> Iterator[Chunk]: ...
+    def chunks(self, columns: Mapping[str, Column]) -> Generator[Chunk, None, None]: ...
 
 
 def plain_name(name: str) -> str:
@@ -63,32 +73,42 @@ def find_column(table: Table, *names: str) -> int | None:
 
 
 class FrameTable:
-    """A table that already has types: a Parquet file, or a frame from Python."""
+    """A table that already has types: a Parquet or Arrow file, or a frame from Python."""
 
-    unit, separator = "row", ""
+    unit, separator, title = "row", "", ""
 
-    def __init__(self, frame: pl.LazyFrame, label: str, name: str) -> None:
-        self._frame, self.label, self.name = frame, label, name
-        with self._reading():
+    def __init__(
+        self, frame: pl.LazyFrame, label: str, name: str = "", folders: tuple[str, ...] = ()
+    ) -> None:
+        self._frame, self.label, self.name, self.folders = frame, label, name, folders
+        with naming_damage(label):
             self.sample = frame.head(SAMPLE_ROWS).collect()
         self.header = self.sample.columns
+        if self.sample.is_empty():
+            raise NoRowsError(f"{label} has no rows; export the ticks again")
 
-    def chunks(self, columns: Mapping[str, Column]) -> Iterator[Chunk]:
+    def chunks(self, columns: Mapping[str, Column]) -> Generator[Chunk, None, None]:
         chosen = self._frame.select(
             pl.nth(column.index).alias(role) for role, column in columns.items()
         )
         first = 1
-        with self._reading():
+        with naming_damage(self.label):
             for frame in chosen.collect_batches(chunk_size=CHUNK_ROWS):
                 yield Chunk(frame, first)
                 first += len(frame)
 
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            yield
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-            cause = str(error).partition("\n")[0]
-            raise InputError(
-                f"{self.label} is cut short or damaged ({cause}); write it again"
-            ) from None
+
+@contextmanager
+def naming_damage(label: str) -> Iterator[None]:
+    """Turn Polars' failure to read a file into a message that names the file."""
+    try:
+        yield
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"{label} is cut short or damaged ({cause}); write it again") from None
+
+
+def sampled_texts(table: Table, index: int) -> list[str]:
+    """A column's values in the sample, as text without padding, and without the empty ones."""
+    values = table.sample[:, index].drop_nulls().to_list()
+    return [text for value in values if (text := str(value).strip())]

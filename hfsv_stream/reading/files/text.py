@@ -3,11 +3,10 @@
 import codecs
 import io
 import re
-import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from typing import IO, Any
 
-from hfsv_stream.errors import DataWarning, InputError
+from hfsv_stream.errors import InputError
 from hfsv_stream.reading.files.archives import Blob
 
 MAX_LINE_BYTES = 1 << 16
@@ -17,6 +16,13 @@ _MARKS = {
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
+}
+# A header's word for a time, a price or a trade gives away the code pages of East Asia.
+_TELLTALES = {
+    "gb18030": ("时间", "最新价", "成交价"),
+    "cp950": ("時間", "成交價"),
+    "cp932": ("時刻", "約定", "現在値"),
+    "cp949": ("시간", "체결", "현재가"),
 }
 _LONE_RETURN = re.compile(rb"\r(?=[^\r\n])")
 
@@ -28,14 +34,31 @@ def _as_windows_1252(error: Any) -> tuple[str, int]:
 codecs.register_error("hfsv-legacy", _as_windows_1252)
 
 
-def text_blocks(blob: Blob, size: int, *, warn: bool) -> Generator[bytes, None, None]:
+def code_page(blob: Blob, column_names: Collection[str]) -> str | None:
+    """The East Asian code page in which a file's start holds a telltale or a wanted name."""
+    with blob.open() as stream:
+        head = stream.read(4096).rpartition(b"\n")[0]
+    if _as_utf8(head) == head:
+        return None
+    wanted = [name for name in column_names if not name.isascii()]
+    for page, words in _TELLTALES.items():
+        text = head.decode(page, "replace")
+        if "\ufffd" not in text and any(word in text for word in (*words, *wanted)):
+            return page
+    return None
+
+
+def text_blocks(
+    blob: Blob, size: int, encoding: str | None, on_legacy: Callable[[], None] = lambda: None
+) -> Generator[bytes, None, None]:
     """Blocks of about `size` bytes. Only a line that is too long is cut.
 
-    Bytes that are not UTF-8 are taken for Windows-1252, and `warn` says so. Numbers and times are
-    the same in every legacy code page, so only a name can come out wrong.
+    A mark at the start of the file overrules `encoding`. Without either, bytes that are not UTF-8
+    are taken for Windows-1252, and `on_legacy` is called. Numbers and times are the same in every
+    legacy code page, so only a name can come out wrong.
     """
     with blob.open() as stream:
-        encoding = _recoding(stream)
+        encoding = _recoding(stream, encoding)
         if encoding:
             blocks = _recoded_blocks(stream, size, encoding, blob)
         else:
@@ -43,10 +66,8 @@ def text_blocks(blob: Blob, size: int, *, warn: bool) -> Generator[bytes, None, 
         for number, block in enumerate(blocks):
             block = block if number else block.removeprefix(codecs.BOM_UTF8)
             if not block.isascii() and (mended := _as_utf8(block)) != block:
-                if warn:
-                    message = f"{blob} is not UTF-8, so its names are read as Windows-1252"
-                    warnings.warn(message, DataWarning, stacklevel=2)
-                block, warn = mended, False
+                block = mended
+                on_legacy()
             yield block if block.endswith(b"\n") else block + b"\n"
 
 
@@ -73,12 +94,14 @@ def _as_utf8(block: bytes) -> bytes:
     return block.decode(errors="hfsv-legacy").encode()
 
 
-def _recoding(stream: IO[bytes]) -> str | None:
+def _recoding(stream: IO[bytes], given: str | None) -> str | None:
     """The encoding of a stream whose characters or line ends need translating."""
     head = stream.peek(MAX_LINE_BYTES)[:4096]  # type: ignore[attr-defined]
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
+    if given and codecs.lookup(given).name != "utf-8" and not head.startswith(codecs.BOM_UTF8):
+        return given
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if 2 * high_bytes.count(0) > len(high_bytes):
             return encoding

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -15,11 +16,10 @@ from hfsv_stream.reading.files.dates import (
     parse_date,
 )
 from hfsv_stream.reading.files.table import Column, Table
+from hfsv_stream.reading.files.zones import WallClock
 from hfsv_stream.reading.options import DateOrder, ReadOptions
 from hfsv_stream.ticks.hours import EPOCH
 from hfsv_stream.ticks.records import DAY, SECOND
-
-UTC, NEW_YORK = ZoneInfo("UTC"), ZoneInfo("America/New_York")
 
 _MINUTE, _HOUR = 60 * SECOND, 3600 * SECOND
 _ISO = r"^(19[7-9]|2[01]\d)\d-\d\d-\d\d{}\d\d:\d\d:\d\d(\.\d{{1,9}})?{}$"
@@ -43,20 +43,9 @@ _NUMBER = r"^\d+([.,]\d*)?([eE]\+?\d+)?$"
 _FIRST_EPOCH_SECOND = 240_000_000  # in 1977; smaller numbers are times of day
 
 
-def file_date(table: Table, options: ReadOptions) -> dt.date:
-    """The date of a file whose rows give only the time of day."""
-    date = options.given_date() or date_in_name(table.name)
-    if date is None:
-        raise InputError(
-            f"{table.label} gives times of day, and its name holds no date; "
-            "give one as --date 2018-01-02"
-        )
-    return date
-
-
-def midnight(date: dt.date, zone: ZoneInfo) -> int:
-    """What to add to a time of day, on a date whose clocks do not change in trading hours."""
-    return int(dt.datetime.combine(date, dt.time(12), zone).timestamp()) * SECOND - 12 * _HOUR
+class _Stamps(NamedTuple):
+    values: pl.Series  # in ns since the epoch
+    on_wall_clock: bool | pl.Series  # for all rows or for each: its zone is yet to be applied
 
 
 def after_midnight(values: pl.Series, per_second: int) -> pl.Series:
@@ -73,29 +62,63 @@ def from_clock_digits(digits: pl.Expr) -> pl.Expr:
 
 
 class TimeParser:
-    """Parses one file's `time` column, with its `date` column if there is one."""
+    """Parses one file's `time` column, with its `date` column if there is one.
+
+    Attributes:
+        assumed_zone: The zone taken for times that name none; "" if there has been no such time.
+        took_file_date: Whether the date came from `--date` or from the file's name.
+    """
 
     def __init__(self, table: Table, options: ReadOptions) -> None:
+        self.assumed_zone, self.took_file_date = "", False
         self._table, self._options = table, options
         self._order = options.date_order
         self._time_of_day: Callable[[pl.Expr], pl.Expr] | None = None
+        self._wall_clock = WallClock(table.label)
 
     def parse(self, frame: pl.DataFrame, zone: ZoneInfo) -> pl.Series:
-        """Null where a value is no time, or a local time that a clock change skips or repeats."""
+        """Null where a value is no time, or a local time that a clock change leaves in doubt."""
+        values, on_wall_clock = self._stamps(frame)
+        if not isinstance(on_wall_clock, pl.Series):
+            return self._to_utc(values, zone) if on_wall_clock else values
+        wall = values.set(~on_wall_clock, None)
+        return self._to_utc(wall, zone).zip_with(on_wall_clock, values) if wall.count() else values
+
+    def midnight(self, zone: ZoneInfo) -> int:
+        """What to add to a time of day, where the clocks do not change in trading hours."""
+        self.assumed_zone = zone.key
+        noon = dt.datetime.combine(self.file_date(), dt.time(12), zone)
+        return int(noon.timestamp()) * SECOND - 12 * _HOUR
+
+    def file_date(self) -> dt.date:
+        """The date of a file whose rows give only the time of day."""
+        date = self._options.given_date() or date_in_name(self._table.name)
+        if date is None:
+            raise InputError(
+                f"{self._table.label} gives times of day, and its name holds no date; "
+                "give one as --date 2018-01-02"
+            )
+        self.took_file_date = True
+        return date
+
+    def _to_utc(self, wall: pl.Series, zone: ZoneInfo) -> pl.Series:
+        self.assumed_zone = zone.key
+        return self._wall_clock.to_utc(wall, zone)
+
+    def _stamps(self, frame: pl.DataFrame) -> _Stamps:
         values = frame["time"]
         if isinstance(values.dtype, pl.Datetime):
-            nanoseconds = values.dt.cast_time_unit("ns").to_physical()
-            return nanoseconds if values.dtype.time_zone else _localize(nanoseconds, zone)
+            return _Stamps(values.dt.cast_time_unit("ns").to_physical(), not values.dtype.time_zone)
         if values.dtype in (pl.Time, pl.Duration):
             clock = values if values.dtype == pl.Time else values.dt.cast_time_unit("ns")
-            return _localize(self._days(frame) * DAY + clock.to_physical(), zone)
+            return _Stamps(self._days(frame) * DAY + clock.to_physical(), True)
         if values.dtype.is_integer() and self._is_epoch(values):
             return _from_epoch(values.cast(pl.Int64, strict=False).to_frame("whole"))
         text = values.cast(pl.String).str.strip_chars(' \t"')
         head = text.drop_nulls().head(50)
         if 2 * head.str.contains(_NUMBER).sum() > len(head) and not _is_compact(head):
-            return self._from_numbers(frame.with_columns(time=text), zone, values.dtype.is_float())
-        return self._from_text(frame.with_columns(time=text), zone)
+            return self._from_numbers(frame.with_columns(time=text), values.dtype.is_float())
+        return self._from_text(frame.with_columns(time=text))
 
     @staticmethod
     def _is_epoch(whole: pl.Series) -> bool:
@@ -103,7 +126,7 @@ class TimeParser:
         large = 2 * (typical >= _FIRST_EPOCH_SECOND).sum() > len(typical)
         return large and not _is_compact(typical.cast(pl.String))
 
-    def _from_numbers(self, frame: pl.DataFrame, zone: ZoneInfo, rounded: bool) -> pl.Series:
+    def _from_numbers(self, frame: pl.DataFrame, rounded: bool) -> _Stamps:
         """Whole and fraction are read apart: a float cannot hold a stamp's nanoseconds."""
         text = pl.col("time").str.replace(",", ".", literal=True)
         exact = text.cast(pl.Decimal(38, 9), strict=False).round(6 if rounded else 9)
@@ -119,7 +142,7 @@ class TimeParser:
             self._time_of_day = _time_of_day_reading(parts["whole"])
         whole = pl.when(pl.col("whole").is_between(0, _FIRST_EPOCH_SECOND)).then("whole")
         clock = parts.select(self._time_of_day(whole * SECOND + pl.col("part"))).to_series()
-        return _localize(self._days(frame) * DAY + clock, zone)
+        return _Stamps(self._days(frame) * DAY + clock, True)
 
     def _refuse_day_numbers(self, parts: pl.DataFrame, has_dates: bool) -> None:
         """A spreadsheet's 43102.396, or 0.396 beside a date, would pass for seconds."""
@@ -135,21 +158,27 @@ class TimeParser:
                 "cells as dates and times and save again, or give --date if they count seconds"
             )
 
-    def _from_text(self, frame: pl.DataFrame, zone: ZoneInfo) -> pl.Series:
+    def _from_text(self, frame: pl.DataFrame) -> _Stamps:
         text = frame["time"]
         for pattern, layout, zoned in _QUICK_FORMATS:
             if text.head(5).str.contains(pattern).any():
                 parsed = text.str.to_datetime(layout, time_unit="ns", strict=False, cache=False)
-                times = parsed.to_physical() if zoned else _localize(parsed.to_physical(), zone)
-                left = (times.is_null() | ~text.str.contains("^(19[7-9]|2[01])")).arg_true()
-                return times.scatter(left, self._from_any_text(frame[left], zone, dated=True))
+                left = (parsed.is_null() | ~text.str.contains("^(19[7-9]|2[01])")).arg_true()
+                if left.is_empty():
+                    return _Stamps(parsed.to_physical(), not zoned)
+                others = self._from_any_text(frame[left], dated=True)
+                on_wall_clock = pl.repeat(not zoned, len(text), eager=True)
+                return _Stamps(
+                    parsed.to_physical().scatter(left, others.values),
+                    on_wall_clock.scatter(left, others.on_wall_clock),
+                )
         if text.head(5).str.contains(_CLOCK).any():
             clock = text.str.to_time("%H:%M:%S%.f", strict=False, cache=False).to_physical()
             if clock.null_count() == text.null_count():
-                return _localize(self._days(frame) * DAY + clock, zone)
-        return self._from_any_text(frame, zone, dated=False)
+                return _Stamps(self._days(frame) * DAY + clock, True)
+        return self._from_any_text(frame, dated=False)
 
-    def _from_any_text(self, frame: pl.DataFrame, zone: ZoneInfo, *, dated: bool) -> pl.Series:
+    def _from_any_text(self, frame: pl.DataFrame, *, dated: bool) -> _Stamps:
         """`dated` says that the file's stamps hold their dates, so that a bare time is an error."""
         text = frame["time"].str.replace(_COMPACT_STAMP, "${1} ${2}:${3}:${4}.${5}0${6}")
         parts = text.str.extract_groups(_STAMP).struct.unnest()
@@ -158,13 +187,12 @@ class TimeParser:
         else:
             days = self._days(frame)
         clock, offset = parts.select(clock=_clock(), offset=_offset())
-        local = days * DAY + clock
-        return (local - offset).zip_with(offset.is_not_null(), _localize(local, zone))
+        return _Stamps(days * DAY + clock - offset.fill_null(0), offset.is_null())
 
     def _days(self, frame: pl.DataFrame) -> pl.Series:
         """Days since the epoch, from the date column or else from the file."""
         if "date" not in frame.columns:
-            day = (file_date(self._table, self._options) - EPOCH).days
+            day = (self.file_date() - EPOCH).days
             return pl.Series([day], dtype=pl.Int64)
         if frame["date"].dtype.is_temporal():
             return frame["date"].dt.date().cast(pl.Int64)
@@ -200,14 +228,7 @@ def _is_compact(head: pl.Series) -> bool:
     return 2 * head.str.contains(r"^(19[89]|20\d)\d[01]\d{9}(\d{3}|\.\d+)?$").sum() > len(head)
 
 
-def _localize(local: pl.Series, zone: ZoneInfo) -> pl.Series:
-    if zone.key == "UTC":
-        return local
-    naive = local.cast(pl.Datetime("ns"))
-    return naive.dt.replace_time_zone(zone.key, ambiguous="null", non_existent="null").to_physical()
-
-
-def _from_epoch(parts: pl.DataFrame) -> pl.Series:
+def _from_epoch(parts: pl.DataFrame) -> _Stamps:
     """Seconds, milliseconds, microseconds or nanoseconds: the size of a number tells which."""
     whole = pl.col("whole")
     part = pl.col("part") if "part" in parts.columns else pl.lit(0, pl.Int64)
@@ -217,7 +238,7 @@ def _from_epoch(parts: pl.DataFrame) -> pl.Series:
         )
         for per_second in (1, 10**3, 10**6, 10**9)
     )
-    return parts.select(pl.coalesce(readings)).to_series()
+    return _Stamps(parts.select(pl.coalesce(readings)).to_series(), False)
 
 
 def _time_of_day_reading(whole: pl.Series) -> Callable[[pl.Expr], pl.Expr]:

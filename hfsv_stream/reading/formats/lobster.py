@@ -1,16 +1,17 @@
 """LOBSTER: a file of messages and, row for row, a file of the order book."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Mapping
 
 import polars as pl
 
 from hfsv_stream.errors import InputError
 from hfsv_stream.reading.files.codes import where
 from hfsv_stream.reading.files.table import Chunk, Column, Table
-from hfsv_stream.reading.files.times import NEW_YORK, after_midnight, file_date, midnight
-from hfsv_stream.reading.formats.reader import Format, Reader
-from hfsv_stream.reading.options import Price, ReadOptions
+from hfsv_stream.reading.files.times import TimeParser, after_midnight
+from hfsv_stream.reading.files.zones import NEW_YORK
+from hfsv_stream.reading.formats.reader import PARSING_OPTIONS, Columns, Reader, Tables
+from hfsv_stream.reading.options import ReadOptions
 from hfsv_stream.ticks.hours import Market
 
 _NAME = re.compile(r"(.+?)_\d{4}-\d\d-\d\d_\d+_\d+_(message|orderbook)_\d+")
@@ -29,13 +30,14 @@ class _Pair:
         self._messages, self._book = messages, book
         self.label, self.name, self.unit = messages.label, messages.name, messages.unit
         self.separator, self.header, self.sample = messages.separator, messages.header, book.sample
+        self.folders, self.title = messages.folders, messages.title
 
-    def chunks(self, columns: Mapping[str, Column]) -> Iterator[Chunk]:
+    def chunks(self, columns: Mapping[str, Column]) -> Generator[Chunk, None, None]:
         sides = {role: columns[role] for role in ("bid", "ask") if role in columns}
+        messages = self._messages.chunks({r: c for r, c in columns.items() if r not in sides})
         if not sides:
-            yield from self._messages.chunks(columns)
+            yield from messages
             return
-        messages = self._messages.chunks({"time": columns["time"]})
         times, line = pl.DataFrame(), 1
         for chunk in self._book.chunks(sides):
             rows = len(chunk.frame)
@@ -55,14 +57,20 @@ class _Pair:
         )
 
 
-def _partner(table: Table, tables: Sequence[Table], own: str, other: str) -> Table | None:
+def _partner(table: Table, tables: Tables, own: str, other: str) -> Table | None:
     name = table.name.replace(own, other)
-    return next((each for each in tables if each.name == name != table.name), None)
+    return next((each for each in tables.values() if each.name == name != table.name), None)
 
 
-def _open(table: Table, options: ReadOptions, tables: Sequence[Table]) -> Reader:
+def recognises(table: Table) -> bool:
+    return not table.header and bool(_NAME.match(table.name))
+
+
+def open_reader(table: Table, options: ReadOptions, tables: Tables) -> Reader:
+    times = TimeParser(table, options)
+
     def convert(frame: pl.DataFrame, _: Market) -> pl.DataFrame:
-        start = midnight(file_date(table, options), NEW_YORK)
+        start = times.midnight(NEW_YORK)
         frame = frame.with_columns(time=after_midnight(frame["time"], 1) + start)
         if "event" in frame:
             return frame.with_columns(not_a_trade=~where(frame["event"], _EXECUTIONS.__contains__))
@@ -74,14 +82,14 @@ def _open(table: Table, options: ReadOptions, tables: Sequence[Table]) -> Reader
     if is_book:
         if _partner(table, tables, "orderbook", "message") is None:
             raise InputError(f"{table.label} has no times; give its message file as well")
-        return Reader(table, {}, convert)
+        return Reader(table, {}, convert, times)
     book = _partner(table, tables, "message", "orderbook")
-    columns: dict[Price, Mapping[str, Column]] = {"trades": _TRADES}
+    columns: Columns = {"trades": _TRADES}
     if book is not None:
         columns["mid"] = _QUOTES
     named = _NAME.match(table.name)
     both = table if book is None else _Pair(table, book)
-    return Reader(both, columns, convert, symbol=named[1] if named else "", scale=_SCALE)
-
-
-LOBSTER = Format(lambda table: not table.header and bool(_NAME.match(table.name)), _open)
+    symbol = named[1] if named else ""
+    return Reader(
+        both, columns, convert, times, symbol=symbol, scale=_SCALE, ignores=PARSING_OPTIONS
+    )

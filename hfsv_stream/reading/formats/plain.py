@@ -1,123 +1,133 @@
 """Any table with a time, a price or a bid and an ask, and perhaps a symbol, by their names."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from hfsv_stream.errors import InputError
-from hfsv_stream.reading.files.table import Column, Table, find_column, plain_name
-from hfsv_stream.reading.files.times import UTC, TimeParser
-from hfsv_stream.reading.formats.reader import Format, Reader, symbol_in_name
-from hfsv_stream.reading.options import Price, ReadOptions
+from hfsv_stream.reading.files.table import Column, Table, find_column, sampled_texts
+from hfsv_stream.reading.files.times import TimeParser
+from hfsv_stream.reading.files.zones import UTC
+from hfsv_stream.reading.formats.columns import NAMES, named_columns
+from hfsv_stream.reading.formats.reader import Columns, Exchanges, Reader, Tables
+from hfsv_stream.reading.names import likely_symbol
+from hfsv_stream.reading.options import ReadOptions
+from hfsv_stream.ticks.contracts import product_of
 from hfsv_stream.ticks.hours import Market
 from hfsv_stream.ticks.pairs import calendar_of
 
-Names = Mapping[str, str]  # for each role, the plain names that it goes by, best first
-
-NAMES: Names = {
-    "time": "time timestamp datetime dt ts timeutc timestamputc utctime gmttime localtime "
-    "tradetime quotetime eventtime timem timems timens timestampms timestampus timestampns "
-    "epoch unixtime t",
-    "date": "date tradedate day",
-    "symbol": "symbol ticker sym instrument ric pair",
-    "price": "price tradeprice lastprice last px mid midprice midquote close p",
-    "bid": "bid bidprice bestbid bidpx",
-    "ask": "ask askprice bestask askpx offer offerprice bestoffer ofr",
-    "exchange": "exchange ex",
+_NAMES = {
+    **NAMES,
+    "contract": "contract contractmonth expiry expirydate expiration expirationdate deliverymonth",
 }
-_NEEDS: dict[Price, set[str]] = {"trades": {"price"}, "mid": {"bid", "ask"}}
+_SPLIT_CLOCK = {
+    "time": "hour hours hr hh",
+    "minute": "minute minutes min mm",
+    "second": "second seconds sec ss",
+    "millisecond": "millisecond milliseconds msec ms",
+    "year": "year",
+    "month": "month",
+}
+_SIDE_IN_NAME = re.compile(r"(?<![a-z])(bid|ask)(?=s?(?![a-z]))", re.I)
+_OTHER_SIDE = {"bid": "ask", "Bid": "Ask", "BID": "ASK"}
+_OTHER_SIDE |= {ask: bid for bid, ask in _OTHER_SIDE.items()}
+_ZONE_IN_TITLE = re.compile(r"[(\[_ ]((?:[CEMP][DS]?|CES?|EES?|[BIJK]S|HK|SG)T|MSK)[)\]]?$")
 
 
-def named_columns(
-    table: Table, options: ReadOptions, names: Names
-) -> dict[Price, dict[str, Column]]:
-    """Find each role's column by `--columns` or by name, and group them by kind of price."""
-    given = {role: _given(table, name) for role, name in options.given_columns().items()}
-    found = {
-        role: index
-        for role, known in names.items()
-        if role not in given
-        and (index := find_column(table, *known.split())) is not None
-        and index not in given.values()
-    } | given
-    if "time" not in found and "date" in found and _has_clock(table, found["date"]):
-        found["time"] = found.pop("date")
-    kinds = [kind for kind, needs in _NEEDS.items() if needs <= set(found)]
-    if "time" not in found or not kinds:
-        raise _missing(table, found)
-    prices = {"price", "bid", "ask"}
-    number = pl.String if options.decimal == "comma" or table.separator == ";" else pl.Float64
-    return {
-        kind: {
-            role: Column(index, number if role in prices else _time_type(table, role, index))
-            for role, index in found.items()
-            if role not in prices - _NEEDS[kind]
-        }
-        for kind in [kind for kind in kinds if _NEEDS[kind] & set(given)] or kinds
-    }
+def recognises(_: Table) -> bool:
+    return True
 
 
-def _given(table: Table, name: str) -> int:
-    if name in table.header:
-        return table.header.index(name)
-    if name.isdecimal() and 1 <= int(name) <= table.sample.width:
-        return int(name) - 1
-    index = find_column(table, plain_name(name))
-    if index is None:
-        raise InputError(f"{table.label} has no column {name!r} for --columns; {_listing(table)}")
-    return index
-
-
-def _has_clock(table: Table, index: int) -> bool:
-    """Whether a column named as a date holds more than dates."""
-    return bool(table.sample[:, index].cast(pl.String).str.contains(r":|\d{9}").any())
-
-
-def _time_type(table: Table, role: str, index: int) -> type[pl.DataType]:
-    values = table.sample[:, index]
-    counted = role == "time" and values.dtype == pl.String and values.str.contains(r"^\d+$").all()
-    return pl.Int64 if counted else pl.String
-
-
-def _listing(table: Table) -> str:
-    if not table.header:
-        return f"it has no header, so number its {table.sample.width} column(s) from 1"
-    return "its header has " + ", ".join(repr(name[:30]) for name in table.header[:25])
-
-
-def _missing(table: Table, found: Mapping[str, int]) -> InputError:
-    half_quote = "ask" if "bid" in found else "bid" if "ask" in found else "price"
-    role = "time" if "time" not in found else half_quote
-    example = f"{role}=NAME" if table.header else "time=1,price=2"
-    return InputError(
-        f"{table.label} has no {role} column; {_listing(table)}. Name it with --columns {example}"
-    )
-
-
-def _calendar(table: Table, options: ReadOptions, columns: Mapping[str, Column]) -> str:
-    """That of a `calendar` column, or else round the clock for currency and crypto pairs."""
-    if (stated := find_column(table, "calendar")) is not None:
-        return str(table.sample[0, stated])
-    symbols = list(options.symbol) or [symbol_in_name(table.name)]
-    if "symbol" in columns and not options.symbol:
-        symbols = table.sample[:, columns["symbol"].index].cast(pl.String).drop_nulls().to_list()
-    return calendar_of(symbols)
-
-
-def _open(table: Table, options: ReadOptions, _: Sequence[Table]) -> Reader:
-    columns = named_columns(table, options, NAMES)
+def open_reader(table: Table, options: ReadOptions, tables: Tables) -> Reader:
+    columns = as_one_side(table, tables, _columns(table, options))
     shared = next(iter(columns.values()))
     times = TimeParser(table, options)
     title = table.header[shared["time"].index] if table.header else ""
     says_utc = not options.timezone and re.search("utc|gmt", title, re.I)
+    named_by_contract = "contract" in shared and shared["contract"] == shared.get("symbol")
 
     def convert(frame: pl.DataFrame, market: Market) -> pl.DataFrame:
-        zone = UTC if says_utc else market.zone
+        if "minute" in frame:
+            frame = _joined_clock(frame)
+        if named_by_contract:
+            names = frame["contract"].cast(pl.String).str.strip_chars()
+            products = {name: product_of(name) or name for name in names.drop_nulls().unique()}
+            frame = frame.with_columns(symbol=names.replace(products))
+        zone: ZoneInfo = UTC if says_utc else market.zone
         return frame.with_columns(time=times.parse(frame, zone))
 
-    calendar = _calendar(table, options, shared)
-    return Reader(table, columns, convert, calendar, per_exchange="exchange" in shared)
+    return Reader(
+        table,
+        columns,
+        convert,
+        times,
+        calendar=_calendar(table, options, shared),
+        exchanges=Exchanges.OWN_QUOTES if "exchange" in shared else Exchanges.ONE_PRICE,
+        is_free_form=True,
+        caveat="" if options.timezone else _zone_caveat(title),
+    )
 
 
-PLAIN = Format(lambda _: True, _open)
+def as_one_side(table: Table, tables: Tables, columns: Columns) -> Columns:
+    """A file's prices as bids or asks, if its name says so and the other side's file is given."""
+    if list(columns) == ["trades"]:
+        for word in _SIDE_IN_NAME.findall(table.label):
+            other = re.sub(rf"(?<![A-Za-z]){word}", _OTHER_SIDE.get(word, word), table.label)
+            if other != table.label and other in tables:
+                own = dict(columns["trades"])
+                return {"mid": {word.lower(): own.pop("price"), **own}}
+    return columns
+
+
+def _columns(table: Table, options: ReadOptions) -> Columns:
+    has_time = "time" in options.given_columns() or _has(table, NAMES["time"])
+    is_split = not has_time and all(_has(table, _SPLIT_CLOCK[part]) for part in ("time", "minute"))
+    columns = named_columns(table, options, _NAMES | _SPLIT_CLOCK if is_split else _NAMES)
+    for own in columns.values():
+        if "contract" in own and "symbol" not in own and _names_products(table, options, own):
+            own["symbol"] = own["contract"]
+    return columns
+
+
+def _has(table: Table, names: str) -> bool:
+    return find_column(table, *names.split()) is not None
+
+
+def _names_products(table: Table, options: ReadOptions, columns: Mapping[str, Column]) -> bool:
+    """Whether the contracts are spelt like ESH5, and `--symbol` does not call them otherwise."""
+    products = {product_of(text) for text in sampled_texts(table, columns["contract"].index)}
+    asked = {product_of(name) or name for name in options.symbol}
+    return any(products) and (len(asked) != 1 or len(products) > 1 or asked == products)
+
+
+def _joined_clock(frame: pl.DataFrame) -> pl.DataFrame:
+    """Times of day, and dates, from columns that each hold one part."""
+
+    def part(role: str) -> pl.Expr:
+        if role not in frame:
+            return pl.lit(0.0)
+        return pl.col(role).cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False)
+
+    seconds = 3600 * part("time") + 60 * part("minute") + part("second") + part("millisecond") / 1e3
+    clock = (seconds * 1e9).round().cast(pl.Int64, strict=False).cast(pl.Duration("ns"))
+    frame = frame.with_columns(time=pl.when(seconds.is_between(0, 86_400)).then(clock))
+    if {"year", "month", "date"} <= set(frame.columns):
+        digits = 10_000 * part("year") + 100 * part("month") + part("date")
+        return frame.with_columns(date=digits.cast(pl.Int64, strict=False))
+    return frame
+
+
+def _calendar(table: Table, options: ReadOptions, columns: Mapping[str, Column]) -> str:
+    """That of a `calendar` column, or else round the clock for currency and crypto pairs."""
+    if (stated := find_column(table, "calendar")) is not None and sampled_texts(table, stated):
+        return sampled_texts(table, stated)[0]
+    if "symbol" in columns and not options.symbol:
+        return calendar_of(sampled_texts(table, columns["symbol"].index))
+    return calendar_of(options.symbol or [likely_symbol(table)])
+
+
+def _zone_caveat(title: str) -> str:
+    """An abbreviation does not fix a zone: IST is India's, Israel's and Ireland's."""
+    named = _ZONE_IN_TITLE.search(title)
+    return f"its times are headed {title!r}; say which zone that is with --timezone" * bool(named)

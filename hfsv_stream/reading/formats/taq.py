@@ -1,24 +1,24 @@
-"""NYSE TAQ: the daily files, and the millisecond and monthly extracts from WRDS."""
+"""NYSE's Daily TAQ, and the columns and codes that WRDS's extracts share with it."""
 
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable
 
 import polars as pl
 
+from hfsv_stream.errors import InputError
 from hfsv_stream.reading.files.codes import where
 from hfsv_stream.reading.files.table import Column, Table, find_column
-from hfsv_stream.reading.files.times import (
-    NEW_YORK,
-    TimeParser,
-    file_date,
-    from_clock_digits,
-    midnight,
-)
-from hfsv_stream.reading.formats.plain import NAMES, named_columns
-from hfsv_stream.reading.formats.reader import Format, Reader
+from hfsv_stream.reading.files.times import TimeParser, from_clock_digits
+from hfsv_stream.reading.files.zones import NEW_YORK
+from hfsv_stream.reading.formats.columns import NAMES, named_columns
+from hfsv_stream.reading.formats.reader import Columns, Exchanges, Reader, Tables
+from hfsv_stream.reading.names import symbol_in_name
 from hfsv_stream.reading.options import Price, ReadOptions
 from hfsv_stream.ticks.conditions import is_irregular_quote, is_irregular_sale
 from hfsv_stream.ticks.hours import Market
+from hfsv_stream.ticks.records import SECOND
 
+_WHOLE_MARKET = re.compile(r"(EQY|SPLITS)_US_ALL", re.I)
 _NAMES = {
     **NAMES,
     "time": f"timem {NAMES['time']}",
@@ -45,41 +45,7 @@ _OWN_CODES: dict[Price, set[str]] = {
 }
 
 
-def _columns(table: Table, options: ReadOptions) -> dict[Price, dict[str, Column]]:
-    """Each kind's columns. Of a national best quote, the exchange and its codes say nothing."""
-    unused = set(_TESTS) | ({"exchange"} if _is_national(table) else set())
-    return {
-        kind: {
-            role: column
-            for role, column in columns.items()
-            if role not in unused or (role in _OWN_CODES[kind] and not _is_national(table))
-        }
-        for kind, columns in named_columns(table, options, _NAMES).items()
-    }
-
-
-def _is_national(table: Table) -> bool:
-    return find_column(table, "bestbidprice", "bestbid") is not None
-
-
-def _screen(frame: pl.DataFrame) -> pl.DataFrame:
-    """Turn columns of codes into the flags that drop rows. An empty side is withdrawn."""
-    flags = {role: where(frame[role], test) for role, test in _TESTS.items() if role in frame}
-    if "cancelled" in flags:
-        flags["quote_condition"] = flags.pop("cancelled") | flags.get("quote_condition", False)
-    sides = [pl.col(side).fill_null(0.0) for side in ("bid", "ask") if side in frame]
-    return frame.with_columns(*sides, **flags)
-
-
-def _reader(
-    table: Table,
-    columns: Mapping[Price, Mapping[str, Column]],
-    convert: Callable[[pl.DataFrame, Market], pl.DataFrame],
-) -> Reader:
-    return Reader(table, columns, convert, per_exchange="exchange" in columns.get("mid", ()))
-
-
-def _is_daily(table: Table) -> bool:
+def recognises(table: Table) -> bool:
     marks = ("salecondition", "tradecorrectionindicator", "quotecondition", "bestofferprice")
     if find_column(table, *marks) is None or (at := find_column(table, "time")) is None:
         return False
@@ -87,10 +53,12 @@ def _is_daily(table: Table) -> bool:
     return 2 * clocks.sum() >= len(clocks)
 
 
-def _open_daily(table: Table, options: ReadOptions, _: Sequence[Table]) -> Reader:
-    columns = _columns(table, options)
-    start = midnight(file_date(table, options), NEW_YORK)
-    index = next(iter(columns.values()))["time"].index
+def open_reader(table: Table, options: ReadOptions, _: Tables) -> Reader:
+    columns, times = tape_columns(table, options), TimeParser(table, options)
+    shared = next(iter(columns.values()))
+    if "symbol" not in shared and not _is_named_extract(table, options):
+        raise _no_symbols(table)
+    start, index = times.midnight(NEW_YORK), shared["time"].index
     for own in columns.values():
         own["time"] = Column(index, pl.Int64)
     # HHMMSS and 3, 6 or 9 digits; a spreadsheet may have taken the leading zero.
@@ -104,36 +72,60 @@ def _open_daily(table: Table, options: ReadOptions, _: Sequence[Table]) -> Reade
         time = time.cast(pl.Int64, strict=False)
         since_epoch = from_clock_digits(time * scale) + start
         valid = time.is_between(0, 24 * 10**13 // scale)
-        return _screen(frame.with_columns(time=pl.when(valid).then(since_epoch)))
+        frame = frame.with_columns(time=pl.when(valid).then(since_epoch))
+        if "symbol" not in frame and _starts_the_day_again(frame["time"]):
+            raise _no_symbols(table)
+        return screen(frame)
 
-    return _reader(table, columns, convert)
-
-
-def _is_wrds(table: Table) -> bool:
-    if find_column(table, "symroot", "timem", "trscond", "qucond") is not None:
-        return True
-    monthly = (("symbol",), ("date",), ("time",), ("corr", "ofr", "g127"))
-    return all(find_column(table, *names) is not None for names in monthly)
+    return Reader(table, columns, convert, times, exchanges=exchanges_of(columns))
 
 
-def _open_wrds(table: Table, options: ReadOptions, _: Sequence[Table]) -> Reader:
-    times = TimeParser(table, options)
-
-    def convert(frame: pl.DataFrame, _: Market) -> pl.DataFrame:
-        frame = frame.with_columns(time=times.parse(frame, NEW_YORK))
-        if "nanoseconds" in frame:
-            extra = pl.col("nanoseconds").cast(pl.Int64, strict=False).fill_null(0)
-            frame = frame.with_columns(pl.col("time") + extra)
-        if "suffix" in frame and "symbol" in frame:
-            root, suffix = (
-                pl.col(r).cast(pl.String).str.strip_chars() for r in ("symbol", "suffix")
-            )
-            symbol = pl.when(suffix != "").then(root + "." + suffix).otherwise(root)
-            frame = frame.with_columns(symbol=symbol)
-        return _screen(frame)
-
-    return _reader(table, _columns(table, options), convert)
+def tape_columns(table: Table, options: ReadOptions) -> Columns:
+    """Each kind's columns. Of a national best quote, the exchange and its codes say nothing."""
+    unused = set(_TESTS) | ({"exchange"} if _is_national(table) else set())
+    return {
+        kind: {
+            role: column
+            for role, column in columns.items()
+            if role not in unused or (role in _OWN_CODES[kind] and not _is_national(table))
+        }
+        for kind, columns in named_columns(table, options, _NAMES).items()
+    }
 
 
-DAILY_TAQ = Format(_is_daily, _open_daily)
-WRDS = Format(_is_wrds, _open_wrds)
+def screen(frame: pl.DataFrame) -> pl.DataFrame:
+    """Turn columns of codes into the flags that drop rows. An empty side is withdrawn."""
+    flags = {role: where(frame[role], test) for role, test in _TESTS.items() if role in frame}
+    if "cancelled" in flags:
+        flags["quote_condition"] = flags.pop("cancelled") | flags.get("quote_condition", False)
+    sides = [pl.col(side).fill_null(0.0) for side in ("bid", "ask") if side in frame]
+    return frame.with_columns(*sides, **flags)
+
+
+def exchanges_of(columns: Columns) -> Exchanges:
+    """Quotes that name an exchange are its own."""
+    return Exchanges.OWN_QUOTES if "exchange" in columns.get("mid", ()) else Exchanges.ONE_PRICE
+
+
+def _is_national(table: Table) -> bool:
+    return find_column(table, "bestbidprice", "bestbid") is not None
+
+
+def _is_named_extract(table: Table, options: ReadOptions) -> bool:
+    """Whether the file's name or the user says which one stock it holds."""
+    is_named = options.symbol or symbol_in_name(table.name)
+    return bool(is_named) and not _WHOLE_MARKET.search(table.name)
+
+
+def _starts_the_day_again(times: pl.Series) -> bool:
+    """As a file of many stocks does at each."""
+    steps = times.drop_nulls().diff()
+    is_newest_first = (steps < 0).sum() > (steps > 0).sum()
+    return bool(((-steps if is_newest_first else steps) < -60 * SECOND).any())
+
+
+def _no_symbols(table: Table) -> InputError:
+    return InputError(
+        f"{table.label} is Daily TAQ without its Symbol column, so its stocks cannot be told "
+        "apart; name the column with --columns symbol=NAME, or export the file with it"
+    )

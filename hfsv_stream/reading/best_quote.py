@@ -13,7 +13,8 @@ ROW = np.dtype(
         ("bid", "f8"),  # NaN if unchanged, 0 if withdrawn; a trade has its price on both sides
         ("ask", "f8"),
         ("symbol", "i4"),
-        ("venue", "i4"),  # from 1 for an exchange's own quote; 0 for one that is the best already
+        ("exchange", "i2"),  # from 1 for an exchange's own quote; 0 for one that is the best
+        ("contract", "i2"),  # from 1 where the symbol is a futures product; see `Symbols`
     ]
 )
 NOT_FIRM = -1.0  # as a bid: the exchange's quote is withdrawn for its condition
@@ -22,12 +23,12 @@ _REASONS = ("quote_condition", "crossed", "one_sided")
 _CONDITION, _CROSSED, _ONE_SIDED = range(3)
 
 
-class Book:
-    """Takes `ROW`s sorted by symbol and time. It starts empty for each symbol and local day."""
+class BestQuote:
+    """Takes `ROW`s by symbol and time. It starts empty for each symbol, contract and day."""
 
-    def __init__(self, venues: int, utc_offset_ns: int) -> None:
-        self._sides = np.empty((venues + 1, 2))
-        self._owner = np.array([-1, 0])  # the symbol, and the end of its day
+    def __init__(self, exchanges: int, utc_offset_ns: int) -> None:
+        self._sides = np.empty((exchanges + 1, 2))
+        self._owner = np.array([-1, 0, 0])  # the symbol, the end of its local day, the contract
         self._offset = utc_offset_ns
         self._counts = np.zeros(len(_REASONS), np.int64)
 
@@ -54,19 +55,20 @@ def _update(
     filled = 0
     for i in range(len(rows)):
         row = rows[i]
-        if row.symbol != owner[0] or row.time >= owner[1]:
+        if row.symbol != owner[0] or row.time >= owner[1] or row.contract != owner[2]:
+            owner[2] = row.contract
             owner[0], owner[1] = row.symbol, ((row.time + offset) // DAY + 1) * DAY - offset
             sides[:, 0], sides[:, 1] = 0.0, np.inf
-        venue = row.venue
+        exchange = row.exchange
         if not np.isnan(row.bid):
-            sides[venue, 0] = row.bid
+            sides[exchange, 0] = row.bid
         if not np.isnan(row.ask):
-            sides[venue, 1] = row.ask if row.ask > 0 else np.inf
-        bid, ask = sides[venue, 0], sides[venue, 1]
-        if venue > 0:
+            sides[exchange, 1] = row.ask if row.ask > 0 else np.inf
+        bid, ask = sides[exchange, 0], sides[exchange, 1]
+        if exchange > 0:
             if bid == NOT_FIRM or bid > ask:
                 counts[_CONDITION if bid == NOT_FIRM else _CROSSED] += 1
-                sides[venue, 0], sides[venue, 1] = 0.0, np.inf
+                sides[exchange, 0], sides[exchange, 1] = 0.0, np.inf
                 continue
             for other in range(1, len(sides)):
                 bid, ask = max(bid, sides[other, 0]), min(ask, sides[other, 1])

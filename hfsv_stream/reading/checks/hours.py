@@ -1,0 +1,127 @@
+"""Whether the ticks' busy hours fit the calendar. If not, the calendar or the zone is wrong.
+
+Good files have quiet trading outside the hours, and may start or end in mid-session. So the
+signs of a misfit are these:
+
+    outside    a large share of the ticks lies outside the hours
+    spilling   just outside the hours, ticks come about as fast as within them
+    idle       a part of the session has no ticks on any day
+
+With hours that the user chose, or a vendor's own calendar, one sign is not enough.
+"""
+
+import datetime as dt
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from hfsv_stream.errors import DataWarning
+from hfsv_stream.ticks.hours import Market
+from hfsv_stream.ticks.records import DAY, SECOND
+
+_MINUTE = 60 * SECOND
+_MARGIN = 15 * _MINUTE  # how far outside the hours to look
+_AUCTION = 5 * _MINUTE  # after the close, in which its prints are still reported
+_BUSY = 0.5  # of the rate within the hours
+_IDLE = 20 * _MINUTE
+_NIGHT = 180  # minutes
+_WEEKEND_SHARE = 0.01  # a clock that is two hours out moves more than this into the weekend
+_FEW, _MANY = 3, 20  # ticks expected in an idle stretch: beside another sign, and alone
+
+
+@dataclass(frozen=True)
+class _Fit:
+    inside: float  # the share of the ticks
+    sessions: int  # that hold a tick
+    spills: bool
+    idle_start: float  # ticks expected, and not seen, before the earliest of any session
+    idle_middle: float  # the same in the longest stretch between two ticks
+    idle_end: float
+
+
+def check_hours(
+    times: np.ndarray, market: Market, place: str, *, told: bool, guessed: bool
+) -> None:
+    """Warn of a misfit, from a sample of times.
+
+    Args:
+        told: Whether a flag or a calibration chose the calendar or the hours.
+        guessed: Whether neither they nor the files' format did.
+    """
+    times = np.sort(times)
+    years = times.astype("M8[ns]").astype("M8[Y]")
+    times = times[years == years[len(years) // 2]]
+    fit = _fit(times, market)
+    is_idle = max(fit.idle_start, fit.idle_end) >= _FEW
+    may_be_cut = market.hours and fit.sessions == 1  # a part of a day, in hours narrower than its
+    if fit.inside == 0 or (fit.inside < 0.75 and not told):
+        cause = f"many ticks of {place} lie outside the hours of {market.calendar}"
+    elif (is_idle and (fit.spills or fit.inside < 0.5) and not may_be_cut) or (
+        guessed and _has_one_sign(fit, market)
+    ):
+        cause = f"the busy hours of {place} do not fit those of {market.calendar}"
+    else:
+        return
+    warnings.warn(
+        f"{cause}; if that is wrong, give --calendar, --hours or --timezone"
+        + _daily_range(times, market),
+        DataWarning,
+        stacklevel=2,
+    )
+
+
+def _has_one_sign(fit: _Fit, market: Market) -> bool:
+    if market.calendar in ("24x5", "24x7"):  # where quiet hours are usual
+        return fit.spills or (fit.sessions >= 5 and fit.inside < 1 - _WEEKEND_SHARE)
+    at_an_edge = max(fit.idle_start, fit.idle_end) if fit.sessions > 2 else 0
+    return fit.spills or max(fit.idle_middle, at_an_edge) >= _MANY
+
+
+def _fit(times: np.ndarray, market: Market) -> _Fit:
+    spans = market.spans_around(times[0], times[-1])
+    at = np.maximum(np.searchsorted(spans["open"], times, "right") - 1, 0)
+    inside = (spans["open"][at] <= times) & (times <= spans["close"][at])
+    if not inside.any():
+        return _Fit(0.0, 0, False, 0.0, 0.0, 0.0)
+
+    # Each tick's place in its session, on a clock that stops in the breaks.
+    lengths = spans["close"] - spans["open"]
+    before = np.cumsum(lengths) - lengths
+    before -= before[np.searchsorted(spans["day"], spans["day"])]
+    places = np.sort((before[at] + times - spans["open"][at])[inside])
+    active = np.isin(spans["day"], spans["day"][at[inside]])
+    sessions, length = len(np.unique(spans["day"][active])), (before + lengths)[active].max()
+    rate = len(places) / max(places[-1] - places[0], _MARGIN)  # of all sessions together
+
+    def expected(stretch: int, shortest: int = _IDLE) -> float:
+        return rate * stretch if stretch >= shortest else 0.0
+
+    def spills(starts: np.ndarray, is_closed: np.ndarray) -> bool:
+        """Whether the margins that start at these times, where the market is closed, are busy."""
+        starts = starts[active & is_closed]
+        seen = np.sum(np.searchsorted(times, starts + _MARGIN) - np.searchsorted(times, starts))
+        return bool(seen >= max(2, _BUSY * rate / sessions * _MARGIN * len(starts)))
+
+    is_break = spans["open"][1:] - spans["close"][:-1] > _MARGIN + _AUCTION
+    return _Fit(
+        inside=float(inside.mean()),
+        sessions=sessions,
+        spills=spills(spans["open"] - _MARGIN, np.append(True, is_break))
+        or spills(spans["close"] + _AUCTION, np.append(is_break, True)),
+        idle_start=expected(places[0]),
+        idle_middle=expected(np.diff(places).max(initial=0), 2 * _IDLE),
+        idle_end=expected(length - places[-1]),
+    )
+
+
+def _daily_range(times: np.ndarray, market: Market) -> str:
+    """A remark on the first and the last time of day, unless ticks come round the clock."""
+    middle = dt.datetime.fromtimestamp(times[len(times) // 2] // SECOND, market.zone)
+    offset = int((middle.utcoffset() or dt.timedelta()).total_seconds()) * SECOND
+    minutes = np.unique((times + offset) % DAY // _MINUTE)
+    pauses = np.diff(minutes, prepend=minutes[-1] - DAY // _MINUTE)
+    first = np.argmax(pauses)
+    clocks = ("{:02}:{:02}".format(*divmod(minutes[at], 60)) for at in (first, first - 1))
+    remark = f" (the ticks run from {' to '.join(clocks)} in the zone {market.zone.key})"
+    return remark if pauses[first] > _NIGHT else ""
