@@ -1,7 +1,7 @@
 """Put `hfsv stream` under load and through faults, on loopback, and print what it did.
 
-    python tools/load.py                  market, latency and rates
-    python tools/load.py faults           kills, memory, malformed and read-only
+    python tools/load.py                  market, latency, rates and estimates
+    python tools/load.py faults           kills, memory, flood, malformed and read-only
     python tools/load.py capacity         more and more symbols, until the estimates come late
     python tools/load.py market --symbols 2000 --seconds 60
 
@@ -21,15 +21,17 @@ RUNS = {
     "market": load_speed.market,
     "latency": load_speed.latency,
     "rates": load_speed.rates,
+    "estimates": load_speed.estimates,
     "capacity": load_speed.capacity,
     "kills": load_faults.kills,
     "memory": load_faults.memory,
+    "flood": load_faults.flood,
     "malformed": load_faults.malformed,
     "read-only": load_faults.read_only,
 }
 GROUPS = {
-    "speed": ["market", "latency", "rates"],
-    "faults": ["kills", "memory", "malformed", "read-only"],
+    "speed": ["market", "latency", "rates", "estimates"],
+    "faults": ["kills", "memory", "flood", "malformed", "read-only"],
 }
 
 

@@ -87,6 +87,25 @@ def memory(bench: Bench) -> None:
     show(f"memory after days 1, 5, 10, 15 and {DAYS}", f"{chosen} MB")
 
 
+def flood(bench: Bench) -> None:
+    count, each = 2000, 25_000
+    print(f"{count:,} packed messages of 1 MB, sent as fast as they will go")
+    ticks = np.array(
+        [(1_704_378_601 * 10**9, 180, 0, 0, b"S00000")] * each, messages.packed_dtype(8)
+    )
+    topic, payload = messages.pack(ticks)
+    with bench.stream(1) as stream:
+        before = stream.megabytes("VmRSS")
+        for _ in range(count):
+            stream.feed.send_multipart([topic, payload], copy=False)
+        stream.feed.send_multipart([messages.END, b"{}"])
+        stream.to_end()
+        show(
+            "memory before, and at its peak", f"{before:,.0f}, {stream.megabytes('VmHWM'):,.0f} MB"
+        )
+    show("ticks that reached the engine", f"{stream.status['ticks']:,} of {count * each:,}")
+
+
 def _junk(stamp: int) -> list[list[bytes]]:
     topic, tick = b"tick|S00000|", b'{"time": %d, "price": %%s}' % stamp
     packed = [

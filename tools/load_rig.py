@@ -64,11 +64,16 @@ class Bench:
 
     @contextmanager
     def stream(
-        self, symbols: int, *flags: object, calendar: str = "XNYS", ticks: str = ""
+        self,
+        symbols: int,
+        *flags: object,
+        calendar: str = "XNYS",
+        ticks: str = "",
+        topic: bytes = b"",
     ) -> Iterator["Running"]:
         """A stream that is ready, fed by `Running.feed` unless `ticks` names a publisher."""
         words = [*HFSV, "stream", "--calibration", self.calibration(symbols, calendar), *flags]
-        with running(words, ticks) as stream:
+        with running(words, ticks, topic) as stream:
             yield stream
 
 
@@ -106,7 +111,7 @@ class Running:
 
 
 @contextmanager
-def running(words: list, ticks: str = "", **popen: object) -> Iterator[Running]:
+def running(words: list, ticks: str = "", topic: bytes = b"", **popen: object) -> Iterator[Running]:
     """Start a command that takes --ticks and --publish, and wait for its first heartbeat."""
     context = zmq.Context.instance()
     with context.socket(zmq.XPUB) as feed, context.socket(zmq.SUB) as reader:
@@ -125,7 +130,8 @@ def running(words: list, ticks: str = "", **popen: object) -> Iterator[Running]:
             try:
                 stream = Running(process, feed, reader)
                 reader.connect(_announced_address(process))
-                reader.subscribe(b"")
+                for prefix in dict.fromkeys([topic, b"status|"]):
+                    reader.subscribe(prefix)
                 while not stream.status:
                     stream.read()
                 if not ticks:

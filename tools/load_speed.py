@@ -10,7 +10,7 @@ import numpy as np
 import zmq
 from load_rig import ANY_PORT, Bench, Running, names, running, show
 
-from hfsv_stream.feed.wire import messages
+from hfsv_stream.feed.wire import messages, packed_estimates
 from hfsv_stream.numbering import count_up
 
 SECOND = 10**9
@@ -82,15 +82,16 @@ def _live(bench: Bench, symbols: int) -> float:
     publisher.start()
     flags = ["--delta", "1s", "--state", bench.folder / f"state-{symbols}"]
     flags += ["-o", bench.folder / f"{symbols}.csv"]
-    with bench.stream(symbols, *flags, calendar="24x7", ticks=pipe.recv()) as stream:
+    packed = messages.PACKED_ESTIMATES
+    with bench.stream(symbols, *flags, calendar="24x7", ticks=pipe.recv(), topic=packed) as stream:
         start = (time.time_ns() // SECOND + 2) * SECOND
         pipe.send(start)
         time.sleep((start - time.time_ns()) / SECOND)
         cpu, arrivals = stream.cpu_seconds(), []
         while (now := time.time_ns()) < start + bench.seconds * SECOND:
             topic, payload = stream.read()
-            if topic != b"status|":
-                arrivals.append((time.time_ns(), payload))
+            if topic.startswith(packed):
+                arrivals.append((time.time_ns(), topic, payload))
         busy = (stream.cpu_seconds() - cpu) / ((now - start) / SECOND)
         peak, stopping = stream.megabytes("VmHWM"), time.monotonic()
         stream.process.send_signal(signal.SIGTERM)
@@ -98,7 +99,11 @@ def _live(bench: Bench, symbols: int) -> float:
         stopping = time.monotonic() - stopping
         pipe.send(None)
     publisher.join()
-    closes = ((at, messages.nanoseconds(json.loads(payload)["time"])) for at, payload in arrivals)
+    closes = (
+        (at, round(each.time.timestamp()) * SECOND)
+        for at, topic, payload in arrivals
+        for each in packed_estimates.unpack(topic, [payload])
+    )
     last = start + (bench.seconds - 1) * SECOND
     delays = np.array([(at - close) / 1e6 for at, close in closes if close <= last])
     due = symbols * (bench.seconds - 1)
@@ -195,3 +200,28 @@ def rates(bench: Bench) -> None:
     with bench.stream(1000) as stream:
         rate = len(many) / _flat_out(stream, [messages.pack(part) for part in np.split(many, 5000)])
     show("packed, 1,000 ticks a message", f"{rate:,.0f} ({rate / bare:.0f} × the bare loop)")
+
+
+def _publishing_cost(bench: Bench, topic: bytes) -> float:
+    """The stream's CPU µs for each estimate, of few particles, with one subscriber to a topic."""
+    symbols, bins = 1000, 90  # fewer estimates than a subscriber's queue holds
+    with bench.stream(symbols, "--particles", 16, topic=topic) as stream:
+        stream.feed.send_multipart(
+            messages.pack(Trades(symbols).between(OPEN, OPEN + SECOND, 20 * symbols))
+        )
+        cpu = 0.0
+        for turn in range(1, 7):  # the first is a warm-up
+            cpu = stream.cpu_seconds() if turn == 2 else cpu
+            stream.feed.send_multipart(messages.clock(OPEN + turn * bins * 5 * SECOND))
+            while stream.status["estimates"] < turn * bins * symbols:
+                stream.read()
+        return 1e6 * (stream.cpu_seconds() - cpu) / (5 * bins * symbols)
+
+
+def estimates(bench: Bench) -> None:
+    print("CPU that the stream spends on publishing an estimate")
+    unsent = _publishing_cost(bench, messages.STATUS)
+    as_json = _publishing_cost(bench, messages.LIVE) - unsent
+    packed = _publishing_cost(bench, messages.PACKED_ESTIMATES) - unsent
+    show("as JSON", f"{as_json:.1f} µs")
+    show("packed", f"{packed:.1f} µs ({packed / as_json:.2f} × JSON)")

@@ -30,7 +30,7 @@ def test_the_grace_period_comes_on_top_of_the_feeds_delay_and_ignores_stragglers
     clock.admit_ticks(at(NOW - 2 * SECOND), NOW)
     clock.admit_ticks(at(NOW - 60 * SECOND), NOW)
     assert clock.is_current
-    assert clock.complete_until(NOW + 60 * SECOND) == NOW + 58 * SECOND - SECOND // 4
+    assert clock.complete_until(NOW + SECOND) == NOW - SECOND - SECOND // 4
 
 
 def test_a_live_feed_may_not_stamp_the_future():

@@ -86,21 +86,32 @@ def test_a_journal_that_a_kill_left_on_an_earlier_day_is_folded(tmp_path):
     assert [len(pl.read_parquet(file)) for file in tmp_path.glob("r.*")] == [2]
 
 
-def test_the_queue_drops_large_messages_at_its_limit_and_keeps_small_ones(monkeypatch):
-    monkeypatch.setattr(backlog, "MAX_BYTES", 1_000_000)
-    with Feeder() as feeder, zmq.Context.instance().socket(zmq.SUB) as socket:
-        socket.connect(feeder.address)
+def test_a_full_queue_makes_the_publisher_wait_and_loses_nothing(monkeypatch, tmp_path):
+    monkeypatch.setattr(backlog, "MAX_BYTES", 3_000_000)
+    context, address = zmq.Context.instance(), f"ipc://{tmp_path}/ticks"
+    with context.socket(zmq.XPUB) as feed, sockets.connect(address, backlog.QUEUE) as socket:
+        feed.linger, feed.sndhwm, feed.xpub_nodrop, feed.sndtimeo = 0, 2, 1, 200
+        feed.bind(address)
         socket.subscribe(b"")
-        feeder.await_stream()
-        for number in range(50):
-            feeder.socket.send_multipart([b"%d" % number, bytes(99_000)])
-        feeder.send("end|")
-        queue = backlog.Backlog(socket)
-        wait_until(lambda: queue.fill() and len(queue) + queue.overflow == 51)
-        assert [queue.pop()[0] for _ in range(11)] == [*(b"%d" % n for n in range(10)), b"end|"]
-        feeder.socket.send_multipart([b"again", bytes(900_000)])
-        wait_until(lambda: queue.fill() and len(queue))
-        assert queue.overflow == 40
+        feed.recv()
+        queue, sent = backlog.Backlog(socket), []
+
+        def send(size):
+            message = (b"%d" % len(sent), bytes(size), 2)
+            with suppress(zmq.Again):
+                feed.send_multipart(message[:2])
+                sent.append(message)
+            queue.keep_up()
+            return sent[-1:] == [message]
+
+        while len(queue) < 500:  # the socket's count of these must not stall it later
+            send(10)
+        small = len(sent)
+        while send(300_000) or len(queue) < small + 10:
+            assert len(sent) < small + 25, "the queue takes more than its limit"
+        for message in sent:
+            wait_until(lambda: (queue.fill(), len(queue))[1], pause=0.001)
+            assert queue.pop() == message
 
 
 @pytest.mark.parametrize("name", ["r.csv", "r.parquet"])

@@ -83,7 +83,6 @@ function showTiles() {
   const index = Math.min(pointed ?? Infinity, day.columns.time.length - 1);
   const at = (name) => day.columns[name][index] ?? NaN;
   const range = (name, show) => (index < 0 ? "" : `${show(at(`${name}_lo`))} – ${show(at(`${name}_hi`))}`);
-  const squared = (name) => format.variance(at(name)) + (index < 0 ? "" : " %²");
   const general = table.isGeneral(day.symbol);
   const ratio = general ? NaN : at("vol_annual") / at("vol_usual");
   say("price", format.price(at("price")));
@@ -93,9 +92,9 @@ function showTiles() {
   say("ratio", format.multiple(ratio));
   document.getElementById("ratio").dataset.tone = format.tone(ratio);
   say("usual", general ? "no calibration" : index < 0 ? "" : `usually ${format.percent(at("vol_usual"))}`);
-  say("iv", squared("iv"));
+  say("iv", format.variance(at("iv")));
   say("iv-range", range("iv", format.variance));
-  say("close", squared("iv_close"));
+  say("close", format.variance(at("iv_close")));
   say("close-range", range("iv_close", format.variance));
 }
 

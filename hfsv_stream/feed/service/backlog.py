@@ -1,8 +1,9 @@
 """The feed's unread messages, in a bounded number of bytes.
 
-ZeroMQ limits a queue by its count of messages, whatever their size, and a low count would throttle
-a feed of small ones. So messages are moved here as they come. Too many of them make the publisher
-wait or drop, as usual; a large one that would pass the limit in bytes is dropped and counted.
+ZeroMQ limits a socket's queue by its count of messages, whatever their size, and a low count would
+throttle a feed of small ones. So messages are moved here as they come, where bytes are counted. At
+the first sign of a heavy feed the socket's own queue is cut to two messages. When both are full,
+the publisher waits or drops, as it chooses.
 """
 
 import time
@@ -10,12 +11,12 @@ from collections import deque
 
 import zmq
 
-QUEUE = 200_000  # messages, here and again in the socket, whose mark must not change once connected
-MAX_BYTES = 1 << 27
+QUEUE = 200_000  # messages, here and at first in the socket too
+MAX_BYTES = 1 << 28
 
-_SMALL = 256  # bytes: a message that only the count limits, as every `clock|` and `end|` is
-_FILL_SECONDS = 0.1
-_BETWEEN_LOOKS = 64  # messages between looks at the clock
+_HEAVY_MESSAGE, _HEAVY_BACKLOG = 1 << 18, 1 << 26  # bytes
+_FILL_SECONDS = 0.02
+_BETWEEN_LOOKS = 16  # messages between looks at the clock
 
 # Plain integers and the unwrapped methods: pyzmq's enums cost as much as the rest of a tick.
 _NOBLOCK, _RCVMORE = int(zmq.NOBLOCK), zmq.RCVMORE
@@ -29,41 +30,58 @@ class Backlog:
 
     Attributes:
         heard: The monotonic time of the last message; None before the first.
-        overflow: How many messages were dropped for want of room.
     """
 
     def __init__(self, socket: zmq.Socket) -> None:
         self.heard: float | None = None
-        self.overflow = 0
         self._socket = socket
         self._messages: deque[Message] = deque()
         self._bytes = 0
+        self._is_heavy = self._is_cut = False
 
     def __len__(self) -> int:
         return len(self._messages)
 
     def fill(self) -> bool:
-        """Take in what is waiting in the socket. Returns whether that emptied it."""
+        """Take in what is waiting in the socket, as far as there is room. True if that is all."""
         socket, messages, start = self._socket, self._messages, time.monotonic()
         try:
             while len(messages) < QUEUE and time.monotonic() < start + _FILL_SECONDS:
                 for _ in range(_BETWEEN_LOOKS):
+                    if self._bytes >= MAX_BYTES:
+                        return False
                     topic, payload, frames = socket.recv(_NOBLOCK), b"", 1
                     self.heard = start
                     while _get(socket, _RCVMORE):
+                        if self._is_heavy and not self._is_cut:
+                            self._cut_queue()
                         frames, payload = frames + 1, socket.recv()
-                    size = len(topic) + len(payload)
-                    if size > _SMALL and self._bytes + size > MAX_BYTES and self._bytes:
-                        self.overflow += 1
-                    else:
-                        self._bytes += size
-                        messages.append((topic, payload, frames))
+                    messages.append((topic, payload, frames))
+                    self._bytes += (size := len(topic) + len(payload))
+                    if size > _HEAVY_MESSAGE or self._bytes > _HEAVY_BACKLOG:
+                        self._is_heavy = True
         except zmq.Again:
             return True
         return False
+
+    def keep_up(self) -> None:
+        """Fill during long work. A queue that has been cut needs a moment for each refill."""
+        deadline = time.monotonic() + _FILL_SECONDS
+        while self.fill() and self._is_cut and time.monotonic() < deadline and self._socket.poll(1):
+            pass
 
     def pop(self) -> Message:
         """The oldest message."""
         message = self._messages.popleft()
         self._bytes -= len(message[0]) + len(message[1])
         return message
+
+    def _cut_queue(self) -> None:
+        """Only this mark, and only between the frames of a message, cannot stall the socket.
+
+        ZeroMQ's I/O thread hears how much has been read after each half-mark of messages. Under a
+        new mark it may think the queue full and wait for that word, which with a mark of two comes
+        as soon as the present message is finished. For the same reason the mark is never raised.
+        """
+        self._socket.rcvhwm = 2
+        self._is_cut = True

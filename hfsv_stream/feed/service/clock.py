@@ -70,11 +70,12 @@ class FeedClock:
         return not leaps
 
     def complete_until(self, now: int) -> int:
-        """For a current feed, the time up to which its ticks should all have come by `now`.
+        """For a current feed, the time up to which its ticks should all have come by `now`."""
+        return now - self._delay - self.grace
 
-        It is 0 for the first 10 s, in which the symbols that run behind the rest show themselves.
-        """
-        return now - self._delay - self.grace if now > self._since + _NEAR else 0
+    def has_been_current(self, now: int) -> bool:
+        """Whether it has been so for long enough that any busy symbol has shown its own delay."""
+        return self.is_current and now > self._since + _NEAR
 
     def stop(self) -> None:
         """The source has ended: the wall clock closes no more bins."""
@@ -115,11 +116,15 @@ class SymbolDelays:
         """Take ticks that arrived between two times, having perhaps waited in our own queue."""
         _note_ages(ticks, self._lines, since, now)
 
-    def complete_until(self, count: int, now: int, unseen: int) -> np.ndarray:
-        """For the first rows, when their ticks should all have come; `unseen` if none has yet."""
-        lines = self._lines[:count]
-        until = now - lines["delay"] - np.where(lines["is_fine"], 0, SECOND)
-        return np.where(lines["delay"] >= 0, until, np.where(lines["delay"] == _UNSEEN, unseen, 0))
+    def complete_until(self, count: int, now: int, feed: FeedClock) -> np.ndarray:
+        """For the first rows, the time up to which their ticks should all have come by `now`.
+
+        None is later than the feed's, which also serves a symbol whose own delay is not known.
+        """
+        lines, latest = self._lines[:count], feed.complete_until(now)
+        own = now - feed.grace - lines["delay"] - np.where(lines["is_fine"], 0, SECOND)
+        unknown = np.where(lines["delay"] == _UNSEEN, latest * feed.has_been_current(now), 0)
+        return np.where(lines["delay"] >= 0, np.minimum(own, latest), unknown)
 
 
 @kernel

@@ -17,7 +17,7 @@ log = logging.getLogger("hfsv")
 STATES = ("waiting", "live", "silent", "ended")
 _QUIET_SECONDS = 10.0  # between two lines about drops
 _REMINDER_SECONDS = 600.0  # between two lines about one symbol
-_FAULTS = ("gaps", "late", "future", "malformed", "unknown_symbol", "overflow")
+_FAULTS = ("gaps", "late", "future", "malformed", "unknown_symbol")
 
 
 class HealthLog:

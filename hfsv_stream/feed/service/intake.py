@@ -60,7 +60,7 @@ class Intake:
     def drops(self) -> Counter[str]:
         """The ticks and messages dropped so far, by reason."""
         repeats = int(self.tracks["duplicate"].sum())
-        return self._counts + Counter(duplicate=repeats, overflow=self.backlog.overflow)
+        return self._counts + Counter(duplicate=repeats)
 
     def prepare(self) -> None:
         """Load the kernels now, so that the first tick does not wait."""

@@ -145,8 +145,8 @@ class Stream:
         """
         self._stop = stop
         log.info(
-            "publishing %s symbol(s) on %s, from the ticks of %s",
-            "any" if self._roster.adopts else len(self._state.symbols),
+            "publishing %s on %s, from the ticks of %s",
+            "any symbol" if self._roster.adopts else f"{len(self._state.symbols)} symbol(s)",
             *(self.address, self._options.ticks),
         )
         try:
@@ -209,10 +209,8 @@ class Stream:
             self._deliver(self._state.engine.advance(event))
 
     def _close_by_wall_clock(self, now: int) -> None:
-        state, clock = self._state, self._clock
-        until = state.delays.complete_until(
-            len(state.symbols), now - clock.grace, clock.complete_until(now)
-        )
+        state = self._state
+        until = state.delays.complete_until(len(state.symbols), now, self._clock)
         self._deliver(state.engine.advance(until))
 
     def _end(self) -> None:
@@ -242,7 +240,7 @@ class Stream:
         """Keep the sockets going through long work, and give the work up soon after a stop."""
         now = time.monotonic()
         if now >= self._turned + _LONG_RUN:
-            self._intake.backlog.fill()
+            self._intake.backlog.keep_up()
             self._attend(now)
         if self._stop.is_set():
             self._stopping_since = self._stopping_since or now

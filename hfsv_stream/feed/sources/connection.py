@@ -39,7 +39,7 @@ _ANNOUNCE_EVERY = 1.0
 _STEADY_AFTER = 10.0  # a connection that lasts this long has not failed
 _REMIND_AFTER = 600.0
 
-_MAX_MESSAGE_BYTES = 1 << 22
+_MAX_MESSAGE_BYTES, _MAX_UNREAD = 1 << 20, 256
 _UNREADABLE = (*BAD_JSON, ValueError, OverflowError)
 _REFUSING_STATUSES = (400, 401, 403, 404, 414, 451)
 
@@ -113,6 +113,7 @@ class Connection:
             ping_interval=None,
             close_timeout=1,
             max_size=_MAX_MESSAGE_BYTES,
+            max_queue=_MAX_UNREAD,
         ) as line:
             self._heard = self._opened = time.monotonic()
             self._say(f"connected to {request.origin}", logging.INFO)
