@@ -3,6 +3,7 @@
 import errno
 import subprocess
 import sys
+from contextlib import suppress
 from threading import Event
 
 import numpy as np
@@ -15,6 +16,7 @@ from hfsv_stream.feed.service import backlog
 from hfsv_stream.feed.storage import daily
 from hfsv_stream.feed.storage.daily import DailyRecord
 from hfsv_stream.feed.storage.record import Record
+from hfsv_stream.feed.wire import sockets
 from hfsv_stream.filter.records import ESTIMATE
 from tests.feed.rig import (
     PARTICLES,

@@ -98,10 +98,6 @@ class Intake:
         if emptied and not backlog:
             self.drained, self.since = True, began
 
-    @property
-    def _wants_quotes(self) -> bool:
-        return self._roster.state.engine.price == "mid"
-
     def _index_symbols(self) -> None:
         rows = self._roster.rows
         self._table = SymbolTable(list(rows))
@@ -111,7 +107,7 @@ class Intake:
         row = self._rows_by_topic.get(topic, UNKNOWN)
         if row < 0 and (row := self._find(topic, payload)) < 0:
             return
-        quotes = self._wants_quotes
+        quotes = self._roster.state.engine.price == "mid"
         stamp, price, spread, seq, is_quote = messages.read_tick(payload, quotes)
         if is_quote == quotes:
             self._has_fitted_kind[row] = True
@@ -208,8 +204,9 @@ class Intake:
 
     def _check_kind(self, ticks: np.ndarray) -> None:
         self._first_spreads += ticks["spread"][:_SAMPLE].tolist()
-        if len(self._first_spreads) >= _SAMPLE and any(self._first_spreads) != self._wants_quotes:
-            ours, sent = ("quotes", "no spreads") if self._wants_quotes else ("trades", "quotes")
+        quotes = self._roster.state.engine.price == "mid"
+        if len(self._first_spreads) >= _SAMPLE and any(self._first_spreads) != quotes:
+            ours, sent = ("quotes", "no spreads") if quotes else ("trades", "quotes")
             holder = "calibration" if self._roster.calibrated else "stream"
             log.warning("the %s is of %s, but the feed sends %s", holder, ours, sent)
 
