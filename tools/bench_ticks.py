@@ -153,7 +153,7 @@ def main() -> None:
     runs = {}
     with tempfile.TemporaryDirectory() as folder:
         small, path = Path(folder, f"small_{name}"), Path(folder, name)
-        generate(small, arguments.quotes, 1_000)
+        generate(small, arguments.quotes, ROWS_PER_SYMBOL)
         generate(path, arguments.quotes, arguments.rows)
         print(f"{name}: {arguments.rows:,} rows, {path.stat().st_size / 1e9:.1f} GB")
         for job in jobs:

@@ -26,7 +26,7 @@ from hfsv_stream.reading.options import ReadOptions
 from hfsv_stream.reading.pipeline import ahead
 
 MAX_COLUMNS = 1_000
-BLOCK_BYTES = 24 << 20
+BLOCK_BYTES = 16 << 20
 
 _SEPARATORS = "\t|;,"  # in a tie the comma loses, since it may be a decimal mark
 _HEADER_LINES = 100
