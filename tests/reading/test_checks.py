@@ -111,6 +111,11 @@ def test_an_aggressor_s_side_and_a_venue_of_the_same_price_split_nothing(read, n
     assert not read(labelled(name, values, gap))[1].warnings
 
 
+def test_unused_columns_of_any_type_do_no_harm(read):
+    extras = {"wait": pl.duration(seconds=1), "raw": pl.lit(b"\xff"), "none": None, "list": [1]}
+    assert len(read(day().with_columns(**extras, calendar=pl.lit("Gregorian")))[0]) == ROWS
+
+
 def scaled(ticks, start, stop, factor):
     inside = pl.int_range(len(ticks)).is_between(start, stop, closed="left")
     return ticks.with_columns(pl.when(inside).then(pl.col("price") * factor).otherwise("price"))

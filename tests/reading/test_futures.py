@@ -60,6 +60,21 @@ def test_named_contracts_stay_apart_unless_their_product_is_asked_for(write, rea
     assert prices(read(by_column)[0]) == [*front, ("NQ", 500)]
 
 
+@pytest.mark.parametrize(
+    ("contracts", "symbols"),
+    [
+        ("Mar25 Jun25", ("X",)),
+        ("2025-03-21 2025-06-20", ("X",)),
+        ("6EH5 6EM5", ("6E",)),
+        ("Gold Silver", ("Gold", "Silver")),
+    ],
+)
+def test_a_contract_column_without_a_symbol_column(write, read, contracts, symbols):
+    rows = [f"2025-03-10 10:00:01,{name},100" for name in contracts.split()]
+    ticks, source = read(write("x.csv", "\n".join(["time,contract,price", *rows])))
+    assert (source.symbols, len(ticks)) == (symbols, len(symbols))
+
+
 def test_files_named_for_contracts_are_not_merged(write, read):
     rows = {"ESH5": ["10:00:01,100", "10:00:03,100.25"], "ESM5": ["10:00:02,101"]}
     files = [write(f"{name}_20250310.csv", "\n".join(["time,price", *rows[name]])) for name in rows]

@@ -67,10 +67,8 @@ def check_unused_columns(
 
 def _may_split(table: Table, index: int) -> bool:
     """Whether a column's sample looks like codes."""
-    if table.sample.dtypes[index].is_nested() or table.sample.dtypes[index] in (
-        pl.Binary,
-        pl.Object,
-    ):
+    dtype = table.sample.dtypes[index]
+    if not (dtype.is_numeric() or dtype in (pl.String, pl.Categorical, pl.Enum, pl.Date)):
         return False
     if table.header and _FOLLOWING_NAME.search(plain_name(table.header[index])):
         return False

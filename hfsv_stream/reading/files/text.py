@@ -82,10 +82,10 @@ def _read_lines(stream: IO[bytes], size: int) -> bytes:
 
 
 def _recoded_blocks(stream: IO[bytes], size: int, encoding: str, blob: Blob) -> Iterator[bytes]:
-    text = io.TextIOWrapper(stream, encoding, "hfsv-legacy")
     try:
-        while block := text.read(size) + text.readline(MAX_LINE_BYTES):
-            yield block.encode()
+        with io.TextIOWrapper(stream, encoding, "hfsv-legacy") as text:
+            while block := text.read(size) + text.readline(MAX_LINE_BYTES):
+                yield block.encode()
     except UnicodeError:
         raise InputError(f"{blob} is not text; save it as CSV in UTF-8") from None
 

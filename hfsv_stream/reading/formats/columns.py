@@ -17,7 +17,7 @@ NAMES: Names = {
     "tradetime quotetime eventtime timem timems timens timestampms timestampus timestampns "
     "epoch unixtime t dateandtime datetimeutc tradedatetime transacttime transactiontime "
     "exchangetime exchangetimestamp exectime executiontime lasttradetime ltt updatetime times",
-    "date": "date tradedate day dates execdate",
+    "date": "date tradedate day dates execdate actionday",
     "symbol": "symbol ticker sym instrument ric pair",
     "price": "price tradeprice lastprice last px mid midprice midquote close p ltp "
     "lasttradedprice lasttradeprice tradedprice execprice lastpx tradepx",

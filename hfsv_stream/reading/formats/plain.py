@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from zoneinfo import ZoneInfo
 
 import polars as pl
 
@@ -29,6 +28,12 @@ _SPLIT_CLOCK = {
     "year": "year",
     "month": "month",
 }
+_MONTH = re.compile(
+    r"[\d\W]+(W\d)?|[FGHJKMNQUVXZ]\d\d?"  # 202503, H5
+    r"|[\d\W]*(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[\d\W]+",
+    re.I,
+)
+_CALENDAR = re.compile(r"24x[57]|[A-Z]{4}")
 _SIDE_IN_NAME = re.compile(r"(?<![a-z])(bid|ask)(?=s?(?![a-z]))", re.I)
 _OTHER_SIDE = {"bid": "ask", "Bid": "Ask", "BID": "ASK"}
 _OTHER_SIDE |= {ask: bid for bid, ask in _OTHER_SIDE.items()}
@@ -51,10 +56,8 @@ def open_reader(table: Table, options: ReadOptions, tables: Tables) -> Reader:
         if "minute" in frame:
             frame = _joined_clock(frame)
         if named_by_contract:
-            names = frame["contract"].cast(pl.String).str.strip_chars()
-            products = {name: product_of(name) or name for name in names.drop_nulls().unique()}
-            frame = frame.with_columns(symbol=names.replace(products))
-        zone: ZoneInfo = UTC if says_utc else market.zone
+            frame = _by_product(frame)
+        zone = UTC if says_utc else market.zone
         return frame.with_columns(time=times.parse(frame, zone))
 
     return Reader(
@@ -95,10 +98,19 @@ def _has(table: Table, names: str) -> bool:
 
 
 def _names_products(table: Table, options: ReadOptions, columns: Mapping[str, Column]) -> bool:
-    """Whether the contracts are spelt like ESH5, and `--symbol` does not call them otherwise."""
-    products = {product_of(text) for text in sampled_texts(table, columns["contract"].index)}
+    """Whether contracts go by names, not months alone, and `--symbol` does not rename them."""
+    texts = sampled_texts(table, columns["contract"].index)
+    products = {product_of(text) or text for text in texts if not _MONTH.fullmatch(text)}
     asked = {product_of(name) or name for name in options.symbol}
-    return any(products) and (len(asked) != 1 or len(products) > 1 or asked == products)
+    return bool(products) and (len(asked) != 1 or len(products) > 1 or asked == products)
+
+
+def _by_product(frame: pl.DataFrame) -> pl.DataFrame:
+    """ESH5 becomes a contract of the symbol ES. Any other name is a symbol by itself."""
+    names = frame["contract"].cast(pl.String).str.strip_chars()
+    products = {name: product_of(name) or name for name in names.drop_nulls().unique()}
+    symbols = names.replace(products)
+    return frame.with_columns(symbol=symbols, contract=pl.when(symbols != names).then(names))
 
 
 def _joined_clock(frame: pl.DataFrame) -> pl.DataFrame:
@@ -120,8 +132,10 @@ def _joined_clock(frame: pl.DataFrame) -> pl.DataFrame:
 
 def _calendar(table: Table, options: ReadOptions, columns: Mapping[str, Column]) -> str:
     """That of a `calendar` column, or else round the clock for currency and crypto pairs."""
-    if (stated := find_column(table, "calendar")) is not None and sampled_texts(table, stated):
-        return sampled_texts(table, stated)[0]
+    index = find_column(table, "calendar")
+    stated = "" if index is None else "".join(sampled_texts(table, index)[:1])
+    if _CALENDAR.fullmatch(stated):
+        return stated
     if "symbol" in columns and not options.symbol:
         return calendar_of(sampled_texts(table, columns["symbol"].index))
     return calendar_of(options.symbol or [likely_symbol(table)])
