@@ -27,7 +27,7 @@ HfsvWarning is a UserWarning
 InputError is a ValueError
 PriorWarning is a HfsvWarning
 Status has protocol time state symbols delta horizon market feed_time silence lag ticks estimates
-    gaps drops
+    gaps drops losing uncalibrated calibration_age packs
 Subscription.alive
 Subscription.poll(timeout=0.0)
 Subscription.close()

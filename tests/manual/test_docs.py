@@ -23,6 +23,7 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PORTS = ("5555", "5556", "5557", "8050")
 SERVERS = ("stream", "replay", "watch", "dashboard")
+ONLINE = {"connect", "--connect", "download"}
 QUICK = {
     "calibrate": {"--delta": "1min", "--draws": "20", "--chains": "2", "--jobs": "1"},
     "evaluate": {"--delta": "1min", "--draws": "20", "--chains": "2"},
@@ -111,6 +112,7 @@ def test_the_page_runs(page, folder, free_ports, python):
             stop(running)
             servers = []
             for shown in commands(text):
+                assert not ONLINE & set(shown), "show what needs a venue in a console block"
                 words = forced(shown, QUICK.get(shown[0], {}))
                 if words[0] in SERVERS:
                     servers.append(on_ports(words, ports))
