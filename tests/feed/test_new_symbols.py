@@ -75,7 +75,9 @@ def test_with_no_calibration_a_restarted_stream_equals_the_filter(
         ("BTCUSDT", "24x5", {"calendar": "XLON"}, "XLON"),
     ],
 )
-def test_the_market_comes_from_the_flags_the_source_or_the_name(symbol, said, flags, calendar):
+def test_the_market_comes_from_the_flags_the_source_or_the_name(
+    symbol, said, flags, calendar, caplog
+):
     with Feeder() as feeder, streaming(None, feeder.address, reading=flags) as running:
         feeder.await_stream()
         feeder.send("source|", market={"calendar": "nowhere"}, price="mid")
@@ -87,6 +89,7 @@ def test_the_market_comes_from_the_flags_the_source_or_the_name(symbol, said, fl
             calendar,
             {"malformed": 1},
         )
+    assert ("the source sends --calendar 24x5" in caplog.text) == bool(flags)
 
 
 def test_any_symbol_adds_to_a_calibration_and_only_when_asked(

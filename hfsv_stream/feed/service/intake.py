@@ -152,7 +152,7 @@ class Intake:
             self._socket.unsubscribe(messages.SIGNED)
         elif topic == messages.SOURCE:
             source = messages.read_source(payload)
-            self._roster.settle(source.market, source.price, "as the source says")
+            self._roster.hear_of(source.market, source.price)
         elif topic == messages.END:
             yield from self._flush()
             self.tracks["seq"] = self.tracks["time"] = 0  # the next source numbers its own ticks

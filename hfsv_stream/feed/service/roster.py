@@ -57,7 +57,7 @@ class Roster:
         self.calibrated: frozenset[str] = frozenset()
         self._path, self._options, self._reading = calibration, options, reading
         self._adopted: set[str] = set()
-        self._complaints: set[str] = set()
+        self._warned: set[str] = set()
         self._sort = lru_cache(_REMEMBERED_NAMES)(self._sort_afresh)
         symbols: list[str] = []
         if calibration is None:
@@ -94,6 +94,16 @@ class Roster:
                 origin,
             )
 
+    def hear_of(self, market: Market, price: Price) -> None:
+        """Take what a source says that its ticks are."""
+        self.settle(market, price, "as the source says")
+        engine = self.state.engine
+        if (market.calendar, price) != (engine.market.calendar, engine.price):
+            self._warn_once(
+                f"the source sends --calendar {market.calendar} --price {price}, and the stream "
+                f"has --calendar {engine.market.calendar} --price {engine.price}"
+            )
+
     def look_up(self, name: bytes) -> int:
         """A name's row, or `UNKNOWN`, `ELSEWHERE`, or `NEW` if it may be given one."""
         row = self.rows.get(name.decode(errors="surrogateescape"))
@@ -115,7 +125,7 @@ class Roster:
         self._check(file)
         self.calibrated = frozenset(file.symbols)
         self._sort.cache_clear()
-        self._complaints.clear()
+        self._warned.clear()
         running = self.state.symbols.copy()
         users: dict[str, list[str]] = {}
         for symbol in dict.fromkeys([*running, *filter(self._options.holds, file.symbols)]):
@@ -163,7 +173,7 @@ class Roster:
     def _adopt(self, symbol: str) -> int:
         limit = self._options.max_adopted
         if len(self._adopted) >= limit:
-            self._complain(f"--max-adopted {limit} is reached; new symbols are left out", symbol)
+            self._warn_once(f"--max-adopted {limit} is reached; new symbols are left out", symbol)
             return UNKNOWN
         row = self._add(symbol, None)
         if row >= 0:
@@ -175,14 +185,14 @@ class Roster:
     def _add_contract(self, symbol: str, product: str) -> int:
         """Contracts come seldom, so their product's fit is read again, and not kept in memory."""
         trouble = f"cannot read the fit of {product} again; its new contracts are left out"
-        if trouble in self._complaints or self._is_full(symbol) or self._path is None:
+        if trouble in self._warned or self._is_full(symbol) or self._path is None:
             return UNKNOWN
         try:
             with CalibrationFile(self._path) as file:
                 self._check(file)
                 fit = dict(file.fits([product], MAX_DRAWS))[product]
         except (InputError, OSError):
-            self._complain(trouble, symbol)
+            self._warn_once(trouble, symbol)
             return UNKNOWN
         log.info("%s starts from the calibration of %s", symbol, product)
         return self._add(symbol, fit)
@@ -196,10 +206,10 @@ class Roster:
     def _is_full(self, symbol: str) -> bool:
         full = len(self.state.symbols) == self.state.engine.capacity
         if full:
-            self._complain("there is no room for new symbols until a restart", symbol)
+            self._warn_once("there is no room for new symbols until a restart", symbol)
         return full
 
-    def _complain(self, trouble: str, symbol: str) -> None:
-        if trouble not in self._complaints:
-            self._complaints.add(trouble)
-            log.warning("%s, such as %s", trouble, symbol)
+    def _warn_once(self, trouble: str, example: str = "") -> None:
+        if trouble not in self._warned:
+            self._warned.add(trouble)
+            log.warning("%s%s", trouble, example and f", such as {example}")

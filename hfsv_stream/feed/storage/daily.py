@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from hfsv_stream.errors import InputError
 from hfsv_stream.feed.storage.record import JOURNAL, Record, lock
 from hfsv_stream.ticks.hours import EPOCH
 
@@ -96,7 +97,7 @@ class DailyRecord:
             try:
                 with record:
                     record.fold()
-            except OSError as error:
+            except (OSError, InputError) as error:
                 log.error("could not finish a day's record; the next start will: %s", error)
 
         self._finishing[day] = self._finisher.submit(work)
