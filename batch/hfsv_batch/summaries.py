@@ -10,6 +10,7 @@ import numpy as np
 from hfsv_batch.diagnostics import MAX_RHAT, MIN_ESS, ess, rhat
 from hfsv_stream.calibration import Calibration
 from hfsv_stream.model.fit import SymbolFit
+from hfsv_stream.model.usual import usual_variance
 from hfsv_stream.ticks.hours import Market
 
 Table = list[list[str]]  # the first row is the header
@@ -37,10 +38,16 @@ class Unit:
     convert: Callable[[np.ndarray], np.ndarray]
 
 
-def human_units(seconds_per_year: float) -> dict[str, Unit]:
-    """The unit of each of the six parameters that every model has."""
+def human_units(seconds_per_year: float, fit: SymbolFit | None = None) -> dict[str, Unit]:
+    """The unit of each of the six parameters that every model has.
+
+    A `market` fit's volatility is a root mean square, like `vol_usual`; exp(alpha) is a median.
+    """
+    percent = 100 * seconds_per_year**0.5
+    if fit is not None and "season" in fit.posterior:
+        percent *= math.sqrt(usual_variance(fit)) / math.exp(np.median(fit.posterior["alpha"]))
     return {
-        "alpha": Unit("Annual volatility, %", lambda a: 100 * np.exp(a) * seconds_per_year**0.5),
+        "alpha": Unit("Annual volatility, %", lambda alpha: percent * np.exp(alpha)),
         "theta": Unit("Half-life, minutes", lambda theta: math.log(2) / 60 / theta),
         "tau2": Unit("Vol of vol over a minute, %", lambda tau2: 100 * np.sqrt(60 * tau2)),
         "xi2": Unit("Noise, basis points", lambda xi2: 1e4 * np.sqrt(xi2)),
@@ -86,7 +93,7 @@ def _scalars(fit: SymbolFit) -> Iterator[tuple[str, np.ndarray]]:
 def human_table(fit: SymbolFit, market: Market) -> Table:
     """The main parameters as people quote them. Medians, since a half-life has a long tail."""
     table = [["In plain units", "median", "2.5%", "97.5%"]]
-    for name, unit in human_units(market.seconds_per_year).items():
+    for name, unit in human_units(market.seconds_per_year, fit).items():
         points = np.quantile(unit.convert(fit.posterior[name]), [0.5, 0.025, 0.975])
         table.append([unit.title, *map(figure, points)])
     return table

@@ -9,8 +9,10 @@ The file is netCDF-4. Its attributes hold the format's version and the choices o
     constants     price, tick, ...                    symbol
     priors        mu, alpha, ...                      symbol, moment
     diagnostics   mu, alpha, ...                      symbol, statistic
+    level         log_rates, season, ...              symbol, and those of LEVEL_AXES
 
-`day` counts a symbol's own days, oldest first, and NaN fills what a symbol lacks.
+`day` counts a symbol's own days, oldest first, and NaN fills what a symbol lacks. Version 1
+had no `level` group.
 
 After the netCDF bytes, where other readers do not look, comes a seal: a mark, and the CRC-32 of
 all that precedes it. HDF5's own checksums leave out its strings, and it can hang on damaged ones.
@@ -21,10 +23,21 @@ import struct
 import zlib
 from typing import BinaryIO
 
-VERSION = 1
+VERSION = 2
 VERSION_ATTRIBUTE = "hfsv_format_version"
 BLOCK = 16  # symbols that are stored, written and read together
 PATH = ("log_vol", "log_vol_lo", "log_vol_hi")
+LEVEL_AXES = {
+    "log_rates": ("measure",),
+    "season": ("measure", "term"),
+    "spikes": ("slot",),
+    "mean": ("state",),
+    "cov": ("state", "other_state"),
+    "habits": ("habit",),
+    "last_bin": ("one",),
+    "multiples": ("chance",),
+    "tests": ("one",),
+}
 NUL_STAND_IN = "\ufdd0"  # netCDF text cannot hold NUL; Unicode keeps this one for internal use
 
 _MARK = b"hfsv-crc"

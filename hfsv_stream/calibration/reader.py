@@ -124,8 +124,19 @@ class CalibrationFile:
                     row[name] = tuple(value) if values.ndim > 1 else value
         return rows
 
+    def _levels(self, span: slice) -> list[dict[str, np.ndarray]]:
+        stored = {name: data[span] for name, data in self._variables.get("level", {}).items()}
+        return [
+            {
+                name: rows[row].copy()
+                for name, rows in stored.items()
+                if np.isfinite(rows[row]).all()
+            }
+            for row in range(span.stop - span.start)
+        ]
+
     def _light(self, span: slice, max_draws: int) -> list[SymbolFit]:
-        posterior = {}
+        posterior, levels = {}, self._levels(span)
         for name, draws in self._draws("posterior", span).items():
             chains, length = draws.shape[1:3]
             chain, draw = np.divmod(evenly_spaced(chains * length, max_draws), length)
@@ -140,6 +151,7 @@ class CalibrationFile:
                 daily={},
                 path_time=_NO_PATH_TIME,
                 path=_NO_PATH,
+                level=levels[row],
             )
             for row, constants in enumerate(self._table("constants", span))
         ]
@@ -147,7 +159,7 @@ class CalibrationFile:
     def _whole(self, span: slice) -> list[SymbolFit]:
         posterior, daily = self._draws("posterior", span), self._draws("daily", span)
         constants, priors = self._table("constants", span), self._table("priors", span)
-        diagnostics = self._table("diagnostics", span)
+        diagnostics, levels = self._table("diagnostics", span), self._levels(span)
         volatility = self._variables["volatility"]
         times = volatility["time"][span]
         paths = np.stack([volatility[name][span] for name in layout.PATH], axis=-1)
@@ -164,6 +176,7 @@ class CalibrationFile:
                 daily={name: draws[row, ..., :days].copy() for name, draws in daily.items()},
                 path_time=times[row, :days, :points].copy(),
                 path=paths[row, :days, :points].copy(),
+                level=levels[row],
             )
             fits.append(fit)
         return fits

@@ -18,7 +18,7 @@ _Key = tuple[str, str, tuple[str, ...]]  # group, variable, dimensions
 _NO_TIME = np.iinfo(np.int64).min
 _UNITS = {"date": "days since 1970-01-01", "time": "nanoseconds since 1970-01-01"}
 _LABELS = {"moment": ("mean", "sd"), "statistic": ("ess", "rhat")}
-_GROUPS = ("posterior", "daily", "volatility", "constants", "priors", "diagnostics")
+_GROUPS = ("posterior", "daily", "volatility", "constants", "priors", "diagnostics", "level")
 
 
 def write_calibration(
@@ -65,6 +65,8 @@ def _arrays(fit: SymbolFit) -> Iterator[tuple[_Key, np.ndarray]]:
         yield ("priors", name, ("symbol", "moment")), np.array(pair, float)
     for name, pair in fit.diagnostics.items():
         yield ("diagnostics", name, ("symbol", "statistic")), np.array(pair, float)
+    for name, array in fit.level.items():
+        yield ("level", name, ("symbol", *layout.LEVEL_AXES[name])), array
 
 
 def _survey(fits: Mapping[str, SymbolFit]) -> tuple[dict[str, int], dict[_Key, np.dtype]]:

@@ -53,7 +53,7 @@ def filter(
         fitted = (
             read_fits(file, source.symbols) if file else no_calibration(source.market, source.price)
         )
-        settings = filtering.settings(fitted.delta)
+        settings = filtering.settings(fitted.delta, fitted.model)
         bar = stack.enter_context(progress_bar("Filtering", shown=output is not None))
         task = bar.add_task("", total=source.rows - source.drops.total())
         for frame in filter_source(

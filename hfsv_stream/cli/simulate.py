@@ -17,6 +17,7 @@ def simulate(
     *,
     output: Annotated[Path, Parameter(name=("--output", "-o"))],
     model: Literal["paper", "market"] = "paper",
+    stock: Literal["wide", "one-tick", "thin", "coarse"] | None = None,
     days: int = 1,
     symbols: str = "SIM",
     start: str = "2024-01-02",
@@ -24,7 +25,7 @@ def simulate(
     price: float | None = None,
     spread: float | None = None,
     rho: float = 0.0,
-    rate: float = 1.0,
+    rate: float | None = None,
     quotes: Annotated[bool, Parameter(negative=())] = False,
     jumps: float | None = None,
     bad_prints: float | None = None,
@@ -40,6 +41,9 @@ def simulate(
         output: The tick file to write, .parquet or .csv.
         model: `paper` adds uniform noise to evenly spaced prices. `market` has sticky quotes,
             bounce, irregular arrivals, a time-of-day pattern, jumps and bad prints.
+        stock: A `market` stock whose price, spread and rate are set: `wide` is $180 with a
+            five-cent spread, `one-tick` $14 with one cent, `thin` trades once a minute, and
+            `coarse` moves three ticks a day.
         days: How many New York Stock Exchange sessions to simulate.
         symbols: Names with commas between them, or how many symbols to make up.
         start: The first session is the one on or after this date.
@@ -47,7 +51,7 @@ def simulate(
         price: The opening price in dollars: 100 for `paper`, 180 for `market`.
         spread: The typical spread in dollars: 0.10 for `paper`, 0.05 for `market`.
         rho: The correlation of returns with shocks to volatility.
-        rate: Trades per second.
+        rate: Trades per second; 1 by default.
         quotes: Write bids and asks in place of trades (`market` only).
         jumps: The mean number of jumps per day (`market` only; 1 by default).
         bad_prints: The mean number of wrong ticks per day (`market` only; 2 by default).
@@ -55,16 +59,23 @@ def simulate(
     import polars as pl
 
     from hfsv_stream.simulation.days import simulate_days
-    from hfsv_stream.simulation.design import PAPER, WIDE
+    from hfsv_stream.simulation.design import PAPER, STOCKS
     from hfsv_stream.tables import csv_text, table_writer
 
     if not 1 <= days <= _MOST_DAYS:
         raise InputError(f"--days {days} is out of range; use 1 to {_MOST_DAYS:,}")
+    model = "market" if stock else model
     if model == "paper" and (jumps or bad_prints):
         raise InputError("the paper's design has no jumps or bad prints; add --model market")
-    given = {"price": price, "spread": spread, "jumps": jumps, "bad_prints": bad_prints}
+    given = {
+        "price": price,
+        "spread": spread,
+        "rate": rate,
+        "jumps": jumps,
+        "bad_prints": bad_prints,
+    }
     changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    design = replace(PAPER if model == "paper" else WIDE, rho=rho, rate=rate, quotes=quotes)
+    design = replace(PAPER if model == "paper" else STOCKS[stock or "wide"], rho=rho, quotes=quotes)
     design = replace(design, **changes)
     names, first = _names(symbols), _date(start)
 

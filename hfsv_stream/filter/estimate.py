@@ -26,7 +26,7 @@ class Estimate(msgspec.Struct, frozen=True, gc=False):
         seq: Counts up from 1 for each symbol.
         observed: Whether the bin held a tick.
         price: The price with noise filtered out.
-        log_vol: Log volatility per √second.
+        log_vol: Log volatility per √second; in the `market` model, over the next minute.
         vol_annual: Volatility for a year of this market's hours; 0.2 is 20%.
         vol_usual: What `vol_annual` usually is at this time of day.
         iv: Integrated variance of log price since the open; `jump_var` is the squared jumps.
@@ -35,6 +35,9 @@ class Estimate(msgspec.Struct, frozen=True, gc=False):
         pit: The forecast's distribution function at the observation; None without one.
         log_score: The forecast's log density there; None without one.
         ess: The effective number of particles.
+        bin_var: This bin's variance; never negative and never revised.
+        move_95, move_99: The size of log return over the horizon that is passed with probability
+            5% and 1%. These last five are None in what the first release wrote or sent.
     """
 
     symbol: str
@@ -58,6 +61,11 @@ class Estimate(msgspec.Struct, frozen=True, gc=False):
     pit: float | None
     log_score: float | None
     ess: float
+    bin_var: float | None = None
+    iv_ahead_lo: float | None = None
+    iv_ahead_hi: float | None = None
+    move_95: float | None = None
+    move_99: float | None = None
 
 
 _NULLABLE = {field.name for field in msgspec.structs.fields(Estimate) if field.type == float | None}

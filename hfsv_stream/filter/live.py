@@ -32,7 +32,7 @@ class VolatilityFilter:
     Args:
         calibration: A calibration, or the path of one.
         delta: The grid step, as "1s" or in seconds. The default is the calibration's.
-        particles: Particles for each symbol.
+        particles: Particles for each symbol. The default is 256, or 1024 for `paper`.
         seed: The same seed gives the same estimates.
         horizon: How far `iv_ahead` looks.
     """
@@ -42,7 +42,7 @@ class VolatilityFilter:
         calibration: Calibration | str | Path,
         *,
         delta: str | float | None = None,
-        particles: int = FilterOptions.particles,
+        particles: int | None = FilterOptions.particles,
         seed: int = FilterOptions.seed,
         horizon: str | float = FilterOptions.horizon,
     ) -> None:
@@ -51,7 +51,7 @@ class VolatilityFilter:
         if not isinstance(calibration, Calibration):
             calibration = load_calibration(calibration, max_draws=MAX_DRAWS)
         self._calibration = calibration
-        self._settings = options.settings(calibration.delta)
+        self._settings = options.settings(calibration.delta, calibration.model)
         self._rows = {symbol: row for row, symbol in enumerate(calibration.symbols)}
         self._run_drops: Counter[str] = Counter()
 

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+# Under `market` they serve only the price and its jumps; docs/performance.md has the curve.
+DEFAULT_PARTICLES = {"market": 256, "paper": 1024}
+
 
 @dataclass(frozen=True)
 class FilterSettings:
@@ -14,6 +17,6 @@ class FilterSettings:
     """
 
     delta: float
-    particles: int = 1024
+    particles: int = DEFAULT_PARTICLES["market"]
     seed: int = 0
     horizon: float = 300.0

@@ -1,7 +1,7 @@
 """What the sampler learns about one symbol, in continuous time (seconds, log price)."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -26,7 +26,7 @@ MEANINGS = {
     "level_sd": "standard deviation of a day's own level of log volatility",
     "level_memory": "correlation of that level from one day to the next",
     "last_level": "that level on the last day fitted",
-    "anchor": "log ratio of the variance over half a minute to that read from the finest moves",
+    "anchor": "log ratio of integrated variance to that read from the finest moves alone",
     "anchor_sd": "how much that log ratio differs from day to day",
     "season": "coefficients of the time-of-day term",
 }
@@ -54,6 +54,8 @@ class SymbolFit:
         daily: Draws by name (`iv`, `jump_var`, ...), shaped (chain, draw, day).
         path_time: Times of the smoothed volatility, ns since the epoch, shaped (day, point).
         path: Mean, 2.5% and 97.5% points of log volatility then, shaped (day, point, 3).
+        level: What the `market` model's level has learnt, by name; see `filter.level.seeding`.
+            A fit of the first release has none, and its level is learnt from the live ticks.
     """
 
     posterior: dict[str, np.ndarray]
@@ -64,3 +66,4 @@ class SymbolFit:
     daily: dict[str, np.ndarray]
     path_time: np.ndarray
     path: np.ndarray
+    level: dict[str, np.ndarray] = field(default_factory=dict)

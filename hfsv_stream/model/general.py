@@ -1,43 +1,50 @@
-"""The general prior: what is assumed of a symbol that has no calibration."""
+"""The general prior: what is assumed of a symbol that has no calibration.
+
+It holds what is typical of the shape of volatility, and almost nothing of its scale. The filter
+surveys a symbol's first changes of price, and takes the scale from those.
+"""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
-from hfsv_stream.model import season
+from hfsv_stream.compiled import kernel
+from hfsv_stream.model import pooled, season
 from hfsv_stream.model.fit import SymbolFit
 
-_DRAWS = 256
-_DAY_SD = 0.015
-_TYPICAL = {
-    "mu": 0.0,
-    "theta": 1 / 1800,
-    "tau2": 1e-4,
-    "rho": 0.0,
-    "fast_theta": 1 / 20,
-    "fast_sd": 0.3,
-    "stale_width": 3e-5,
-    "stale_prob": 0.5,
-    "tick_clock": 0.3,
-    "reversion": 0.0,
-    "outlier_prob": 2e-4,
-    "level_sd": 0.25,
-    "level_memory": 0.7,
-    "last_level": 0.0,
-    "anchor": 0.0,
-    "anchor_sd": 0.3,
-}
+SURVEYED_CHANGES = 20  # their mean square is then known to within about a third
+DAY_SD = 0.015  # the guess before the first change of price
+
+# The particles' start, as multiples of a usual change of price; the variances are of logs.
+STALE_WIDTH, NOISE = 0.3, 0.25
+LEVEL_VAR, NOISE_LOG_VAR = 0.5, 2.0
+
+_SPLIT = 1.45  # just under three for two
+
+
+@kernel
+def has_split(before: float, after: float) -> bool:
+    """Whether a price has changed so much that its tick and noise are another symbol's."""
+    return before > 0 and (after > _SPLIT * before or before > _SPLIT * after)
+
+
+def is_general(constants: Mapping[str, float]) -> bool:
+    """Whether these are the general prior's, which was fitted to no day of the symbol."""
+    return constants["last_day"] == 0
 
 
 def general_fit(session_seconds: float, price: str) -> SymbolFit:
-    """Typical values, with a wide level and noise. `price` is "trades" or "mid"."""
-    normal = np.random.default_rng(0).standard_normal((2, 1, _DRAWS))
-    posterior = {name: np.full((1, _DRAWS), value) for name, value in _TYPICAL.items()}
-    posterior["alpha"] = math.log(_DAY_SD / math.sqrt(session_seconds)) + normal[0]
-    posterior["xi2"] = (1e-9 if price == "trades" else 1e-10) * np.exp(2.5 * normal[1])
-    posterior["jump_rate"] = np.full((1, _DRAWS), 0.5 / session_seconds)
-    posterior["season"] = np.zeros((1, _DRAWS, season.TERMS))
+    """The prior, as a posterior of one draw. `price` is "trades" or "mid"."""
+    typical = pooled.shipped()["general"][price] | {
+        "alpha": math.log(DAY_SD / math.sqrt(session_seconds)),
+        "xi2": 1e-9,
+        "stale_width": 1e-5,
+    }
+    typical |= dict.fromkeys(("mu", "rho", "last_level", "anchor", "anchor_sd"), 0.0)
+    posterior = {name: np.full((1, 1), value) for name, value in typical.items()}
+    posterior["season"] = np.zeros((1, 1, season.TERMS))
     constants = dict.fromkeys(("last_day", "tick", "spread", "noise_floor"), 0.0)
-    constants |= {"session_seconds": session_seconds, "price": 1.0, "day_sd": _DAY_SD}
-    constants |= {"typical_move": 2e-4, "forecast_scale": 1.0}
+    constants |= {"session_seconds": session_seconds, "price": 1.0, "day_sd": DAY_SD}
+    constants |= {"typical_move": 2e-4}
     return SymbolFit(posterior, constants, {}, {}, (), {}, np.empty((0, 0)), np.empty((0, 0, 3)))

@@ -10,7 +10,8 @@ import numpy as np
 from hfsv_stream.compiled import inline
 from hfsv_stream.lanes import Lanes, clip, exp, fill, log
 
-TERMS = 14
+TERMS = 14  # in the sampler and the particles
+LEVEL_TERMS = 28  # in the patterns of the level
 _WARP = 0.7
 
 
@@ -33,16 +34,29 @@ def clock_lanes(elapsed: Lanes, length: float, session_seconds: float) -> Lanes:
 
 
 def _polynomials(x: np.ndarray) -> np.ndarray:
-    return np.polynomial.chebyshev.chebvander(x, TERMS)[..., 1:]
+    return np.polynomial.chebyshev.chebvander(x, LEVEL_TERMS)[..., 1:]
 
 
 _DAY = (np.arange(4096) + 0.5) / 4096
 MEANS = _polynomials(clock(_DAY, 1 - _DAY, 1.0)).mean(axis=0)
+_COARSE_BASIS = _polynomials(clock(_DAY, 1 - _DAY, 1.0)[2::4]) - MEANS
 
 
-def basis(elapsed: np.ndarray, remaining: np.ndarray, session_seconds: float) -> np.ndarray:
+def basis(
+    elapsed: np.ndarray, remaining: np.ndarray, session_seconds: float, terms: int = TERMS
+) -> np.ndarray:
     """The terms at each time, shaped (time, term): `basis @ season` is the pattern."""
-    return _polynomials(clock(elapsed, remaining, session_seconds)) - MEANS
+    return (_polynomials(clock(elapsed, remaining, session_seconds)) - MEANS)[..., :terms]
+
+
+def series(x: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """The pattern with these coefficients, at clock `x`."""
+    return np.polynomial.chebyshev.chebval(x, np.r_[-MEANS[: len(terms)] @ terms, terms])
+
+
+def mean_factor(terms: np.ndarray) -> float:
+    """The mean of exp(pattern) over a regular day."""
+    return float(np.exp(_COARSE_BASIS[:, : len(terms)] @ terms).mean())
 
 
 @inline

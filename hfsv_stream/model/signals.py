@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hfsv_stream.compiled import inline
+from hfsv_stream.compiled import inline, kernel
 
 BASIS_POINT = 1e-4
 DIFFUSE = 1e8  # the variance, in bp², of a price about which nothing is known
@@ -19,7 +19,7 @@ OUTAGE_SECONDS, OUTAGE_TICKS = 30.0, 20.0  # a silence longer than both is no si
 
 # Jumps and outliers come in two sizes: (share of events, sd as a multiple of a day's sd).
 EVENT_SIZES = ((0.9, 0.15), (0.1, 1.5))
-COARSE_TICKS = 10
+_COARSE_TICKS = 10  # a grid is coarse if a day's sd is fewer
 
 SCALES = np.dtype(
     [
@@ -103,23 +103,37 @@ def read(memory: np.void, bin_: np.void, scales: np.void, signal: np.void) -> No
         memory["last"] = price
 
 
+@kernel
+def sessions_in(days: float) -> float:
+    """How many sessions apart two days are. A long weekend is one night."""
+    return 1.0 if days <= 4 else days * 5 / 7
+
+
+@kernel
+def move_cap(day_sd: float, bin_sd: float, tick: float) -> float:
+    """The size of the largest move that is not yet a jump."""
+    return EVENT_SIZES[0][1] * day_sd + 4 * (bin_sd + tick)
+
+
+@kernel
+def event_variances_of(day_sd: float, tick: float) -> tuple[float, float]:
+    """The variances of a small and of a large jump or outlier."""
+    if day_sd < _COARSE_TICKS * tick:  # or every change of price would pass for an event
+        day_sd = 3 * _COARSE_TICKS * tick
+    return (EVENT_SIZES[0][1] * day_sd) ** 2, (EVENT_SIZES[1][1] * day_sd) ** 2
+
+
+def _day_sd_and_tick(constants: dict[str, float]) -> tuple[float, float]:
+    return constants["day_sd"] / BASIS_POINT, constants["tick"] / constants["price"] / BASIS_POINT
+
+
 def scales(constants: dict[str, float], delta: float) -> np.ndarray:
     """The `SCALES` record of a symbol on a grid of `delta` seconds."""
-    day_sd = constants["day_sd"]
-    bin_sd = day_sd * math.sqrt(delta / constants["session_seconds"])
-    cap = EVENT_SIZES[0][1] * day_sd + 4 * (bin_sd + constants["tick"] / constants["price"])
-    return np.array((delta, constants["spread"] / constants["price"], cap / BASIS_POINT), SCALES)
-
-
-def is_coarse(constants: dict[str, float]) -> bool:
-    """Whether a day's sd is so few ticks that the price stands still for long stretches."""
-    return constants["day_sd"] * constants["price"] < COARSE_TICKS * constants["tick"]
+    day_sd, tick = _day_sd_and_tick(constants)
+    cap = move_cap(day_sd, day_sd * math.sqrt(delta / constants["session_seconds"]), tick)
+    return np.array((delta, constants["spread"] / constants["price"], cap), SCALES)
 
 
 def event_variances(constants: dict[str, float]) -> tuple[float, float]:
-    """The variances, in bp², of a small and of a large jump or outlier."""
-    scale = constants["day_sd"]
-    if is_coarse(constants):  # or every change of price would pass for an event
-        scale = 3 * COARSE_TICKS * constants["tick"] / constants["price"]
-    small, large = (size * scale / BASIS_POINT for _, size in EVENT_SIZES)
-    return small**2, large**2
+    """`event_variances_of` a symbol, in bp²."""
+    return event_variances_of(*_day_sd_and_tick(constants))

@@ -66,3 +66,6 @@ class Design:
 PAPER = Design("paper", price=100.0, spread=0.10)
 WIDE = Design()
 ONE_TICK = Design(price=14.0, spread=TICK_SIZE, rate=3.0)
+THIN = Design(price=40.0, rate=1 / 60)  # a trade a minute
+COARSE = Design(price=2.4, spread=TICK_SIZE, rate=0.5)  # a day's sd is three ticks
+STOCKS = {"wide": WIDE, "one-tick": ONE_TICK, "thin": THIN, "coarse": COARSE}

@@ -21,7 +21,8 @@ def made_up_fit(seed=0, days=2, first=dt.date(2024, 3, 4), shape=(2, 30)):
             **{name: value * rng.lognormal(0, 0.02, shape) for name, value in TYPICAL.items()},
             "season": rng.normal(0, 0.1, (*shape, 5)),
         },
-        constants={"price": 100.0 + seed, "tick": 0.01, "session_seconds": 23400.0, "delta": 5.0},
+        constants={"price": 100.0 + seed, "tick": 0.01, "session_seconds": 23400.0, "delta": 5.0}
+        | {"day_sd": 0.012, "last_day": 19_787.0},
         priors={"alpha": (-9.0, 2.0)},
         diagnostics={"alpha": (812.0, 1.002), "theta": (95.0, 1.04)},
         dates=dates,

@@ -9,7 +9,7 @@ from scipy.stats import norm
 from hfsv_batch.evaluation.baselines import BASELINES
 from hfsv_batch.evaluation.scores import clustered_error, match, summarise
 from hfsv_batch.evaluation.targets import bins_per_block, cut_blocks
-from hfsv_batch.evaluation.yardsticks import yardsticks
+from hfsv_batch.evaluation.yardsticks import MOVES, yardsticks
 from hfsv_batch.realized.prices import Prices, clean_prices
 from hfsv_stream.errors import InputError
 from hfsv_stream.filter.settings import FilterSettings
@@ -17,6 +17,7 @@ from hfsv_stream.simulation.days import simulate_days
 from hfsv_stream.simulation.design import ONE_TICK
 
 SETTINGS = FilterSettings(delta=60.0)
+BOUNCE = 2 * 0.006**2  # of a long return, in dollars squared: half a cent, and stale quotes
 
 
 @pytest.fixture(scope="module")
@@ -49,10 +50,16 @@ def oracle(simulated):
         frame = day.truth_frame().with_columns(
             iv_ahead=np.r_[iv[300:], np.full(300, iv[-1])] - iv,
             iv_close=iv[-1],
+            iv_close_lo=0.9 * iv[-1],
+            iv_close_hi=1.1 * iv[-1],
+            log_vol_lo=pl.col("log_vol") - 0.5,
+            log_vol_hi=pl.col("log_vol") + 0.5,
+            bin_var=iv - iv[np.maximum(np.arange(len(iv)) - 60, 0)],
             pit=np.r_[np.nan, norm.cdf(shocks)],
             log_score=np.r_[np.nan, norm.logpdf(shocks)],
         )
-        frames.append(frame[60::60])
+        sd = (pl.col("iv_ahead") + BOUNCE / pl.col("price") ** 2).sqrt()
+        frames.append(frame.with_columns(move_95=1.96 * sd, move_99=2.576 * sd)[60::60])
     return pl.concat(frames)
 
 
@@ -71,9 +78,25 @@ def test_an_oracle_beats_every_baseline_and_is_calibrated(oracle, measured):
     assert scores["pit"]["outside_95"] == pytest.approx(0.05, abs=0.015)
     assert scores["log_score"] == pytest.approx(-math.log(2 * math.pi * math.e) / 2, abs=0.04)
     ahead = scores["qlike"]["iv_ahead"]
-    assert [ahead[name]["forecasts"] for name in BASELINES] == [9 * 77, 9 * 77, 7 * 77]
+    assert [ahead[name]["forecasts"] for name in BASELINES] == [9 * 77, 9 * 77, 7 * 77, 9 * 77]
     assert all(score["difference"] < -2 * score["se"] for score in ahead.values())
     assert all(score["difference"] < 0 for score in scores["qlike"]["iv_close"].values())
+    assert scores["rescaled"]["log_vol"]["desk"]["forecasts"] == 9 * 389
+    assert scores["band"] == pytest.approx(math.e)
+    assert (scores["iv"]["bin_var_ratio"], scores["iv"]["close_held"]) == pytest.approx((1, 1))
+    for name, chance in MOVES.items():
+        moves = scores["moves"][name]
+        assert moves["passed"] == pytest.approx(chance, abs=3 * math.sqrt(chance / (9 * 77)))
+        assert moves["loss"] < moves["desk_loss"]
+
+
+def test_rescaling_forgives_a_level_and_nothing_else(oracle, measured):
+    tripled = oracle.with_columns(pl.col("iv_ahead") * 3)
+    right, high = (summarise(match(each, measured)) for each in (oracle, tripled))
+    assert high["qlike"]["iv_ahead"]["desk"]["difference"] > 0
+    assert high["rescaled"]["iv_ahead"]["desk"] == pytest.approx(
+        right["rescaled"]["iv_ahead"]["desk"]
+    )
 
 
 def test_every_baseline_beats_a_forecast_that_never_moves(oracle, measured):

@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from hfsv_stream import Estimate, InputError, day_so_far, subscribe
+from hfsv_stream import Estimate, InputError, VolatilityFilter, day_so_far, subscribe
 from hfsv_stream.feed.storage import record_versions
 from hfsv_stream.feed.storage.record import Record
 from hfsv_stream.filter.records import VALUES
@@ -98,3 +98,12 @@ def test_a_client_reads_a_released_streams_messages():
 def test_an_estimate_can_be_built_from_the_released_fields():
     fields = MESSAGES["vol|AAA|"]
     assert Estimate(*fields.values()) == Estimate(**fields)
+
+
+def test_the_papers_model_gives_the_released_estimates():
+    released = read_record(RELEASED / "paper" / "unbroken.parquet")
+    found = VolatilityFilter(RELEASED / "paper" / "cal.nc", particles=64).run(
+        RELEASED / "today.csv"
+    )
+    # Another kind of processor may round differently, and then resample other particles.
+    assert_frame_equal(found.select(released.columns).head(3), released.head(3), rel_tol=1e-4)

@@ -11,7 +11,7 @@ YEAR = 252 * SESSION
 
 def make_bank(fit, count=1, **settings):
     symbols = [f"S{n}" for n in range(count)]
-    settings = FilterSettings(fit.constants["delta"], **settings)
+    settings = FilterSettings(fit.constants["delta"], **{"particles": 1024} | settings)
     return ParticleBank(symbols, [fit] * count, settings, YEAR)
 
 

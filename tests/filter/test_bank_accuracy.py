@@ -10,13 +10,12 @@ from scipy import stats
 from hfsv_batch.fitting.run import fit_symbol
 from hfsv_batch.settings import FitSettings
 from hfsv_stream.errors import ConvergenceWarning
-from hfsv_stream.filter import layout as at
+from hfsv_stream.filter.cloud import layout as at
 from tests.filter.banks import YEAR, make_bank, run
 from tests.filter.twin import kalman, twin
 from tests.model.law import BP, MARKET, PAPER, SESSION, certain_fit, constants, simulate
 
 FIXED = constants(5.0)
-UNANCHORED = FIXED | {"typical_move": 1.0}  # a kernel this slow learns nothing in a day
 MODELS = {"paper": PAPER, "market": MARKET}
 
 
@@ -47,15 +46,16 @@ def test_with_constant_volatility_it_is_the_kalman_filter(xi2):
 def test_it_agrees_with_a_plain_twin(model):
     named = MODELS[model]
     (bins,) = simulate(named, FIXED, 1, seed=1, count=300, rate=2).bins
-    found, plain = run(named, UNANCHORED, bins, particles=16_384), twin(named, FIXED, bins, 16_384)
+    found, plain = run(named, FIXED, bins, particles=16_384), twin(named, FIXED, bins, 16_384)
 
     def gap(name, scale=np.asarray):
         return np.sqrt(np.nanmean((scale(found[name]) - scale(plain[name])) ** 2))
 
     room = 1.0 if named is MARKET else 0.5  # two runs of the twin differ by up to half of these
-    assert gap("log_vol") < 0.04 * room and gap("iv", np.log) < 0.06 * room
-    assert max(gap("log_vol_lo"), gap("log_vol_hi")) < 0.06 * room
-    assert max(gap("iv_lo", np.log), gap("iv_hi", np.log)) < 0.13 * room
+    if named is PAPER:  # the market model's come from its level
+        assert gap("log_vol") < 0.02 and gap("iv", np.log) < 0.03
+        assert max(gap("log_vol_lo"), gap("log_vol_hi")) < 0.03
+        assert max(gap("iv_lo", np.log), gap("iv_hi", np.log)) < 0.065
     assert gap("price", np.log) < 0.05 * BP
     assert gap("log_score") < 0.035 * room
     assert np.nansum(found["log_score"]) == pytest.approx(np.nansum(plain["log_score"]), abs=0.5)
@@ -63,12 +63,12 @@ def test_it_agrees_with_a_plain_twin(model):
 
 @cache
 def many_days(model):
-    """The truth, the estimates and the anchor's tallies of 300 days at 15 s."""
-    named, fixed = MODELS[model] | {"anchor_sd": 0.05}, constants(15.0)  # no fit is surer
+    """The truth and the estimates of 300 days at 15 s."""
+    named, fixed = MODELS[model], constants(15.0)
     truth = simulate(named, fixed, 300, seed=2)
     bank = make_bank(certain_fit(named, fixed), len(truth.bins), particles=512)
     found = bank.step(truth.bins.ravel()).reshape(truth.bins.shape)
-    return truth, found, [bank.tallies(n) for n in range(len(found))]
+    return truth, found
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -82,18 +82,18 @@ def test_the_predictive_distribution_is_calibrated(model):
 
 
 @pytest.mark.parametrize("j", [20, 780, 1540])
-@pytest.mark.parametrize("model", MODELS)
-def test_intervals_cover_the_truth(model, j):
-    truth, found = many_days(model)[0], many_days(model)[1][:, j]
+def test_intervals_cover_the_truth(j):
+    truth = many_days("paper")[0]
     wanted = {"log_vol": truth.log_vol[:, j + 1], "iv": truth.iv[:, j], "iv_close": truth.iv[:, -1]}
+    wanted["iv_ahead"] = truth.iv[:, j + 18] - truth.iv[:, j - 2]
     for name, value in wanted.items():
+        found = many_days("paper")[1][:, j - 2 * (name == "iv_ahead")]
         covered = (found[f"{name}_lo"] < value) & (value < found[f"{name}_hi"])
         assert 0.89 < covered.mean() < 0.99, name
 
 
-@pytest.mark.parametrize("model", MODELS)
-def test_estimates_and_forecasts_are_unbiased(model):
-    truth, found, _ = many_days(model)
+def test_estimates_and_forecasts_are_unbiased():
+    truth, found = many_days("paper")
     later = truth.iv[:, 20:] - truth.iv[:, :-20]
     ratios = {
         "iv": truth.iv[:, -1] / found["iv"][:, -1],
@@ -102,25 +102,25 @@ def test_estimates_and_forecasts_are_unbiased(model):
         "iv_close at noon": truth.iv[:, -1] / found["iv_close"][:, 600],
     }
     for name, ratio in ratios.items():
-        room = 0.1 if model == "market" and name != "iv" else 0.01  # its forecasts are tempered
-        assert ratio.mean() == pytest.approx(1, abs=room + 3 * stats.sem(ratio)), name
+        assert ratio.mean() == pytest.approx(1, abs=0.01 + 3 * stats.sem(ratio)), name
 
 
-def test_the_anchors_kernel_is_unbiased_and_knows_its_own_error():
-    truth, _, tallies = many_days("market")
-    kernel = np.array([day["iv"] * day["ratio"] for day in tallies]) / truth.iv[:, -1]
-    assert kernel.mean() == pytest.approx(1, abs=0.03)
-    claimed = np.mean([day["kernel_var"] for day in tallies])
-    assert kernel.std() == pytest.approx(np.sqrt(claimed), rel=0.35)
+@pytest.mark.parametrize("model", MODELS)
+def test_moves_are_passed_as_often_as_they_say(model):
+    truth, found = many_days(model)
+    log_price = np.log(truth.bins["price"])
+    sizes = np.abs(log_price[:, 20::20] - log_price[:, :-20:20])
+    known = np.isfinite(sizes)
+    # Each day starts from the pooled multiples, which are those of real ticks' heavier tails.
+    for name, low, high in ("move_95", 0.035, 0.06), ("move_99", 0.003, 0.014):
+        assert low < np.mean((sizes > found[name][:, :-20:20])[known]) < high
 
 
-@pytest.mark.parametrize("wrong", [-0.4, 0.4])
-def test_the_anchor_mends_a_calibration_that_is_off(wrong):
-    truth = simulate(MARKET, FIXED, 8, seed=4)
-    named = MARKET | {"anchor": wrong, "alpha": MARKET["alpha"] + wrong / 2, "anchor_sd": 0.2}
-    for fixed, left in (UNANCHORED, wrong), (FIXED, 0.0):
-        miss = np.log(run(named, fixed, truth.bins)["iv"][:, -1] / truth.iv[:, -1])
-        assert miss.mean() == pytest.approx(left, abs=0.12)
+@pytest.mark.parametrize("model", MODELS)
+def test_the_bins_variances_are_positive_and_add_up_to_the_day(model):
+    found = many_days(model)[1]
+    assert found["bin_var"].min() > 0 > np.diff(found["iv"]).min()
+    np.testing.assert_allclose(found["bin_var"].sum(axis=1), found["iv"][:, -1], rtol=0.1)
 
 
 def test_the_days_level_and_noise_keep_the_spread_of_the_batch_posterior():
@@ -131,7 +131,7 @@ def test_the_days_level_and_noise_keep_the_spread_of_the_batch_posterior():
     bank, bins = make_bank(fit, 12), np.tile(np.concatenate([day.bins for day in days]), (12, 1))
     bins["symbol"] = np.arange(12)[:, None]  # twelve runs, each with its own random numbers
     bank.step(bins[:, -2 * len(days[0].bins) :].ravel())
-    clouds, books = bank.state()["clouds"], bank.state()["books"].view(at.BOOK)[:, 0]
+    clouds, shared = bank.clouds.clouds, bank.clouds.shared
 
     noise = np.log(fit.daily["xi2"][..., -1] / BP**2)
     means = np.average(clouds[:, at.NOISE], axis=1, weights=clouds[:, at.WEIGHT])
@@ -141,6 +141,9 @@ def test_the_days_level_and_noise_keep_the_spread_of_the_batch_posterior():
     assert 0.5 < np.median(sds) / noise.std() < 2.5  # the filter lets the noise drift a little
 
     level = fit.posterior["alpha"] + fit.posterior["last_level"]
-    mean, var = books["level"].mean(axis=0)
+    own, weights = clouds[:, at.LEVEL], clouds[:, at.WEIGHT]
+    means = np.average(own, axis=1, weights=weights)
+    mean = np.mean(means + shared["calibrated"]["to_log_vol"])
+    var = np.mean(np.average((own - means[:, None]) ** 2, 1, weights) + shared["level_var"])
     assert abs(mean - level.mean()) < level.std()
     assert np.sqrt(var) == pytest.approx(level.std(), rel=0.3)

@@ -10,6 +10,7 @@ from tests.model.law import MARKET, PAPER, certain_fit, constants, make_bins, si
 
 FIXED = constants(5.0)
 CALM = MARKET | {"jump_rate": 1e-12, "outlier_prob": 1e-12}
+POSITIVE = ("price", "iv_lo", "iv_close_lo", "bin_var", "move_95")
 both_models = pytest.mark.parametrize("named", [PAPER, MARKET], ids=["paper", "market"])
 
 
@@ -36,13 +37,14 @@ def test_batches_and_other_symbols_change_nothing(named):
     np.testing.assert_array_equal(together["symbol"], mixed["symbol"])
     assert_same(together[::3], alone)
     assert_same(make_bank(fit).step(bins[0, :77]), alone[:77])
-    assert (make_bank(fit, seed=1).step(bins[0])["log_vol"] != alone["log_vol"]).all()
+    assert (make_bank(fit, seed=1).step(bins[0])["price"] != alone["price"])[1:].all()
 
 
 def test_a_restored_bank_goes_on_as_the_first_would():
     bins, (first, second) = calm_day(), (make_bank(certain_fit(MARKET, FIXED)) for _ in range(2))
     first.step(bins[:500])
-    second.restore(first.state())
+    for name, view in second.state().items():
+        view[...] = first.state()[name]
     assert_same(second.step(bins[500:]), first.step(bins[500:]))
 
 
@@ -116,21 +118,30 @@ def test_a_move_over_lunch_is_not_counted(named):
     assert moved["price"][602] == pytest.approx(bins["price"][602])
 
 
-@pytest.mark.parametrize(("nights", "kept"), [(1, 0.7), (3, 0.7), (90, 0.0)])
-def test_the_days_level_carries_over_the_night(nights, kept):
-    fixed = constants(30.0)
-    bins = simulate(CALM, fixed, 24, seed=0, level=0.6).bins
-    bank, later = make_bank(certain_fit(MARKET, fixed), len(bins)), bins[:, 0].copy()
-    bank.step(bins.ravel())
-    later["day"] += nights
-    opening = bank.step(later)
+def test_the_days_level_carries_over_the_night_and_fades():
+    fixed, above = constants(30.0), []
+    days = simulate(CALM, fixed, 24, seed=0).bins
+    wild = simulate(CALM, fixed, 24, seed=1, level=0.7).bins
+    wild["day"] += 1
+    for nights in (1, 3, 900):
+        bank, later = make_bank(certain_fit(MARKET, fixed), 24, particles=64), wild[:, 0].copy()
+        bank.step(np.hstack([days, wild]).ravel())
+        later["day"] += nights
+        later["price"] = wild["price"][np.arange(24), np.argmax(wild["price"] > 0, axis=1)]
+        opening = bank.step(later)
+        above.append(np.log(opening["vol_annual"] / opening["vol_usual"]).mean())
+        assert (opening["iv"] < 0.05 * opening["iv_close"]).all()
+    assert 0.2 < above[0] < 0.7 and above[1] == pytest.approx(above[0])  # a weekend is one night
+    assert above[2] < above[0] - 0.1
 
-    # A day's mean log volatility shows its level through the slow factor's own mean.
-    prior = MARKET["level_sd"] ** 2 * (1 - MARKET["level_memory"] ** 2)
-    blur = MARKET["tau2"] / MARKET["theta"] ** 2 / fixed["session_seconds"]
-    above = np.log(opening["vol_annual"] / opening["vol_usual"]).mean()
-    assert above == pytest.approx(kept * 0.6 * prior / (prior + blur), abs=0.05)
-    assert (opening["iv"] < 0.05 * opening["iv_close"]).all()
+
+def test_after_a_halt_the_first_price_is_one_that_traded(calm_days):
+    bins = calm_days[0].copy()
+    bins["price"][:, 540:600], bins["stamps"][:, 540:600] = np.nan, 0
+    bins["price"][:, 600:] *= 0.9
+    found = run(MARKET, FIXED, bins, particles=256)
+    np.testing.assert_allclose(found["price"][:, 600], bins["price"][:, 600], rtol=1e-3)
+    np.testing.assert_allclose(found["jump_var"][:, -1], np.log(0.9) ** 2, rtol=0.1)
 
 
 def hard_days():
@@ -158,10 +169,10 @@ def test_every_field_is_finite_and_inside_its_band(named, particles):
         for name in VALUES:
             expected = scored if name in ("pit", "log_score") else True
             assert (np.isfinite(found[name]) == expected).all(), (label, name)
-        for name in ("log_vol", "iv", "iv_close"):
+        for name in ("log_vol", "iv", "iv_ahead", "iv_close"):
             inside = (found[f"{name}_lo"] <= found[name]) & (found[name] <= found[f"{name}_hi"])
             assert inside.all(), (label, name)
-        assert min(found[name].min() for name in ("price", "iv_lo", "iv_close_lo")) > 0, label
+        assert min(found[name].min() for name in POSITIVE) > 0, label
         assert found["jump_var"].min() >= 0 and (found["iv_close"] >= found["iv"]).all(), label
         assert found["ess"].min() >= 1 and found["ess"].max() <= particles, label
 

@@ -3,13 +3,15 @@
 import zlib
 
 from hfsv_stream.feed.storage import checkpoints
-from hfsv_stream.filter import layout
+from hfsv_stream.filter.cloud import layout
+from hfsv_stream.filter.level.layout import SYMBOL
+from hfsv_stream.filter.risk import RISK
 from hfsv_stream.ticks.grid import CURSOR
 
-LAYOUTS = {1: 2941207873, 2: 460937686}
+LAYOUTS = {1: 2941207873, 2: 2311596984}
 
 
 def test_a_new_layout_has_a_new_checkpoint_version():
     rows = sorted((name, value) for name, value in vars(layout).items() if type(value) is int)
-    described = repr((rows, layout.BOOK.descr, CURSOR.descr))
+    described = repr((rows, layout.SHARED.descr, SYMBOL.descr, RISK.descr, CURSOR.descr))
     assert zlib.crc32(described.encode()) == LAYOUTS[checkpoints.VERSION]

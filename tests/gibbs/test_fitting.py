@@ -10,7 +10,7 @@ from hfsv_batch.diagnostics import MAX_RHAT, MIN_ESS, ess
 from hfsv_batch.fitting import priors
 from hfsv_batch.fitting.run import fit_symbol
 from hfsv_batch.settings import FitSettings
-from hfsv_stream.errors import ConvergenceWarning, DataWarning, InputError, ZeroReturnWarning
+from hfsv_stream.errors import ConvergenceWarning, InputError, ZeroReturnWarning
 from hfsv_stream.ticks.records import Day
 from tests.model.law import MARKET, PAPER, SESSION, constants, simulate
 from tools.plain_sweep import PlainChain
@@ -168,12 +168,6 @@ def test_a_wild_print_and_a_gap_stay_out_of_the_variance():
     clean, result = fit([day], settings), fit([with_prices(day, prices)], settings)
     assert misses(result.daily["iv"], clean.daily["iv"].mean()) < 1.5
     assert result.daily["jump_var"].mean() == pytest.approx(np.log(1.02) ** 2, rel=0.2)
-
-
-def test_a_grid_of_a_few_ticks_a_day_is_warned_of():
-    days = [with_prices(day, (day.bins["price"] / 40).round(2)) for day in coarse_days(2)]
-    with pytest.warns(DataWarning, match="fewer than 10 ticks"):
-        assert_finite(fit(days, QUICK))
 
 
 def test_sticky_prices_are_warned_of_in_the_papers_model_alone():

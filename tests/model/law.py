@@ -50,7 +50,6 @@ def constants(delta, session=SESSION, **changes):
         "day_sd": 0.012,
         "typical_move": 1.5e-4,
         "noise_floor": 0.0,
-        "forecast_scale": 1.0,
     } | changes
 
 

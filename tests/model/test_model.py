@@ -10,7 +10,7 @@ from scipy import stats
 from hfsv_batch.gibbs import layout as at
 from hfsv_batch.gibbs.panel import day_data
 from hfsv_stream.lanes import WIDTH, as_lanes
-from hfsv_stream.model import season
+from hfsv_stream.model import level, season
 from hfsv_stream.model.forecast import predict_iv
 from tests.model import law as model
 from tests.model.law import MARKET, PAPER, SESSION, constants, make_bins
@@ -82,13 +82,25 @@ def test_kernels_see_the_same_pattern(length):
 
 
 @pytest.mark.parametrize("seconds", [3600, SESSION])
-@pytest.mark.parametrize("named", [PAPER, MARKET | {"last_level": 0.4}], ids=["paper", "market"])
-def test_the_next_days_variance_has_the_law_of_simulated_days(named, seconds):
-    fixed, copies = constants(30.0), 1000
+def test_the_next_days_variance_has_the_law_of_simulated_days(seconds):
+    named, fixed, copies = PAPER, constants(30.0), 1000
     fit = model.certain_fit(named, fixed)
     fit = replace(fit, posterior={k: v.repeat(8 * copies, 1) for k, v in fit.posterior.items()})
     truth = model.simulate(named, fixed, copies, seed=0, rate=100).iv[:, int(seconds / 30) - 1]
     assert stats.ks_2samp(predict_iv(fit, seconds), truth).pvalue > 1e-3
 
     far = np.log(predict_iv(fit, seconds, days_ahead=50)).mean() - np.log(truth).mean()
-    assert far == pytest.approx(-2 * 0.7 * named.get("last_level", 0), abs=0.06)
+    assert far == pytest.approx(0, abs=0.06)
+
+
+def test_the_market_models_next_day_starts_where_the_last_ended_and_fades_to_the_usual():
+    fit, mean = model.certain_fit(MARKET, constants(30.0)), np.zeros(level.STATES)
+    mean[3] = 0.8  # the factor that lasts for days
+    known = {"log_rates": np.zeros(3), "season": np.zeros((3, season.LEVEL_TERMS))}
+    known |= {"mean": mean, "cov": np.zeros((level.STATES, level.STATES))}
+    fit = replace(
+        fit, posterior={k: v.repeat(4000, 1) for k, v in fit.posterior.items()}, level=known
+    )
+    near, far = (predict_iv(fit, SESSION, days) / (SESSION * 1e-8) for days in (1, 2000))
+    assert far.mean() == pytest.approx(1, abs=4 * stats.sem(far))
+    assert 1.3 < near.mean() < np.exp(0.8)

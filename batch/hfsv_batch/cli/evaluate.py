@@ -19,12 +19,12 @@ def evaluate(
     model: Literal["market", "paper"] = "market",
     draws: int | None = None,
     chains: int = 4,
-    particles: int = 1024,
+    particles: int | None = None,
     seed: int = 0,
     json: Annotated[bool, Parameter(negative=())] = False,
     reading: Reading = DEFAULT_READING,
 ) -> None:
-    """Score the model on days it has not seen, beside an EWMA, a GARCH and a HAR.
+    """Score the model on days it has not seen, beside a desk's EWMAs, GARCH and HAR.
 
     Example: `hfsv evaluate past.csv today.csv --json`
 
@@ -37,7 +37,7 @@ def evaluate(
         model: `market` for real ticks, or `paper` for the published model.
         draws: Draws per chain. By default, sample until the chains have converged.
         chains: Chains per calibration.
-        particles: Particles in the filter.
+        particles: Particles in the filter: by default 256, or 1024 for `paper`.
         seed: The same seed, ticks and options give the same scores.
         json: Print JSON.
     """
@@ -55,7 +55,7 @@ def evaluate(
 
     fitting = fit_settings(delta, model, "estimate", True, draws, chains, seed)
     filtering = FilterOptions(particles=particles, seed=seed, horizon=horizon).settings(
-        fitting.delta
+        fitting.delta, model
     )
     bins_per_block(filtering.delta, filtering.horizon)
     if window < 1:

@@ -2,6 +2,7 @@
 
 With z a block's realized variance over the pattern's value there, the level is
 
+    desk    a fixed mix of three exponentially weighted means of z, which run on across nights
     ewma    an exponentially weighted mean of z
     garch   d q, where d forecasts the day from earlier days and q' = 1 − a − b + a z/d + b q:
             the multiplicative components of Engle and Sokalska (2012), fed with realized
@@ -9,9 +10,9 @@ With z a block's realized variance over the pattern's value there, the level is
     har     a constant plus the means of z over a block, six blocks and a day (after Corsi 2009)
 
 z averages the target's own measure with five-second realized variance, each over its own pattern,
-so the baselines see what the model sees. They are fitted to the loss they are scored by, on the
-days that the model is calibrated on. A free fit to so few days does worse out of sample than a
-desk's usual decay, so a penalty holds the decay near that until the data say otherwise.
+so the baselines see what the model sees. The last three are fitted to the loss they are scored by,
+on the days that the model is calibrated on. A free fit to so few days does worse out of sample than
+a desk's usual decay, so a penalty holds the decay near that until the data say otherwise.
 """
 
 import math
@@ -25,9 +26,13 @@ from scipy.signal import lfilter
 
 from hfsv_batch.evaluation.targets import Blocks, later_sums
 
-BASELINES = ("ewma", "garch", "har")
+BASELINES = ("ewma", "garch", "har", "desk")
 
 Forecast = tuple[np.ndarray, np.ndarray]  # of the next block, and of the rest of the day
+
+# The desk's weights and decays, for blocks of five minutes and of one.
+DESK = ((0.35, 0.6), (0.45, 0.92), (0.2, 0.995))
+MINUTE_DESK = ((0.3, 0.7), (0.5, 0.96), (0.2, 0.999))
 
 _HAR_DAYS = 3
 _DECAYS = (0.4, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.93, 0.96, 0.98, 0.99)
@@ -41,11 +46,11 @@ _LEAST = 0.02  # no level and no part of the pattern is below this share of the 
 
 @dataclass(frozen=True)
 class _Sample:
-    """The blocks of the earlier days and then of today, end to end and free of the pattern.
+    """The blocks of the earlier days and the later ones, end to end and free of the pattern.
 
     Attributes:
         z: The signal, with a mean near one.
-        ahead, rest: The targets over the pattern's forecast of them; NaN for all of today.
+        ahead, rest: The targets over the pattern's forecast of them; NaN on the later days.
         patterns: The pattern on each day's blocks.
     """
 
@@ -55,30 +60,44 @@ class _Sample:
     patterns: list[np.ndarray]
 
 
-def forecast_baselines(earlier: Sequence[Blocks], today: Blocks) -> dict[str, Forecast]:
-    """Forecasts as of the end of each of today's blocks, by those baselines that can be fitted."""
-    earlier = [day for day in earlier if np.nansum(day.ahead) > 0 and np.nansum(day.fine) > 0]
-    if not earlier or len(today.end) < 2:
-        return {}
-    sample = _sample([*earlier, today])
+def usable(days: Sequence[Blocks]) -> list[Blocks]:
+    """The days that a pattern can be fitted to."""
+    return [day for day in days if np.nansum(day.ahead) > 0 and np.nansum(day.fine) > 0]
+
+
+def forecast_desk(
+    earlier: Sequence[Blocks], later: Sequence[Blocks], mix: Sequence[tuple[float, float]]
+) -> np.ndarray:
+    """The next block's variance, as of each block of all the days, which must be `usable`."""
+    sample = _sample(earlier, later)
+    level = sum(weight * _trailing(sample.z, decay=decay) for weight, decay in mix)
+    return level * np.concatenate([_following(pattern) for pattern in sample.patterns])
+
+
+def forecast_fitted(earlier: Sequence[Blocks], later: Sequence[Blocks]) -> dict[str, Forecast]:
+    """Forecasts as of each block of the later days, by the baselines that `usable` days can fit."""
+    sample = _sample(earlier, later)
     levels = {"ewma": _ewma(sample), "garch": _garch(sample)}
     if len(earlier) >= _HAR_DAYS:
         levels["har"] = _har(sample)
-    pattern = sample.patterns[-1]
-    count = len(pattern)
+    patterns = sample.patterns[len(earlier) :]
+    following, rests = (np.concatenate([*map(of, patterns)]) for of in (_following, later_sums))
+    count = len(following)
     return {
-        name: (ahead[-count:] * _following(pattern), rest[-count:] * later_sums(pattern))
+        name: (ahead[-count:] * following, rest[-count:] * rests)
         for name, (ahead, rest) in levels.items()
     }
 
 
-def _sample(days: Sequence[Blocks]) -> _Sample:
-    earlier, lengths = days[:-1], [len(day.end) for day in days]
+def _sample(earlier: Sequence[Blocks], later: Sequence[Blocks]) -> _Sample:
+    days = [*earlier, *later]
+    lengths = [len(day.end) for day in days]
     patterns = _patterns([day.target for day in earlier], lengths)
     fine_patterns = _patterns([day.fine for day in earlier], lengths)
     coarse = np.concatenate([day.target for day in days]) / np.concatenate(patterns)
     fine = np.concatenate([day.fine for day in days]) / np.concatenate(fine_patterns)
-    pairs, unknown = list(zip(earlier, patterns, strict=False)), np.full(lengths[-1], np.nan)
+    pairs = list(zip(earlier, patterns, strict=False))
+    unknown = np.full(sum(lengths[len(earlier) :]), np.nan)
     return _Sample(
         z=(coarse + fine) / 2,
         ahead=np.concatenate([*(day.ahead / _following(p) for day, p in pairs), unknown]),
@@ -144,10 +163,14 @@ def _ewma(sample: _Sample) -> Forecast:
     return scaled[ahead], levels[rest]
 
 
+def _mean_or_nan(values: np.ndarray) -> float:
+    return float(np.nanmean(values)) if np.isfinite(values).any() else math.nan
+
+
 def _garch(sample: _Sample) -> Forecast:
     lengths = [len(pattern) for pattern in sample.patterns]
     earlier = np.split(sample.z, np.cumsum(lengths[:-1]))[:-1]
-    means = np.array([np.nan, *(np.nanmean(day) for day in earlier)])
+    means = np.array([np.nan, *(_mean_or_nan(day) for day in earlier)])
     daily = np.repeat(_trailing(means, decay=_DAILY_DECAY), lengths)
     candidates = []
     for decay, reaction in product(_DECAYS, _REACTIONS):
@@ -167,7 +190,7 @@ def _garch(sample: _Sample) -> Forecast:
 
 
 def _har(sample: _Sample) -> Forecast:
-    windows = (1, 6, len(sample.patterns[-1]))
+    windows = (1, 6, max(map(len, sample.patterns)))
     means = (_trailing(sample.z, blocks=window) for window in windows)
     design = np.column_stack([np.ones(len(sample.z)), *means])
     return _regress(sample.ahead, design), _regress(sample.rest, design)

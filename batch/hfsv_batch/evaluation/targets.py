@@ -16,9 +16,8 @@ from hfsv_batch.realized.prices import Prices
 from hfsv_stream.errors import InputError
 from hfsv_stream.ticks.records import SECOND, Day
 
-# In seconds.
-_BANDWIDTH = 90
-_JITTER = 15
+# In seconds. The next minute, against which `log_vol` is scored, needs a shorter kernel.
+BANDWIDTH, MINUTE_BANDWIDTH = 90, 20
 _FINE_STEP = 5
 _LEAST_HORIZON = 60
 
@@ -32,11 +31,13 @@ class Blocks:
         target: The variance that forecasts are scored against.
         fine: Plain five-second realized variance: noisier in level, but a sharper signal
             where the spread is small. Baselines may use it.
+        move: The size of the block's log return, between the bins' own prices; NaN over a break.
     """
 
     end: np.ndarray
     target: np.ndarray
     fine: np.ndarray
+    move: np.ndarray
 
     @property
     def ahead(self) -> np.ndarray:
@@ -65,15 +66,26 @@ def bins_per_block(delta: float, horizon: float) -> int:
     return count
 
 
-def cut_blocks(day: Day, prices: Prices, delta: float, horizon: float) -> Blocks:
+def _moves(bins: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    latest = np.maximum.accumulate(np.where(bins["price"] > 0, np.arange(len(bins)), 0))[ends]
+    part = np.cumsum(bins["resumed"])
+    unbroken = part[latest[:-1]] == part[ends[1:]]
+    return np.r_[np.nan, np.where(unbroken, np.abs(np.diff(np.log(bins["price"][latest]))), np.nan)]
+
+
+def cut_blocks(
+    day: Day, prices: Prices, delta: float, horizon: float, bandwidth: int = BANDWIDTH
+) -> Blocks:
     """Measure each block of a day."""
-    count = bins_per_block(delta, horizon)
-    end = day.bins["time"][len(day.bins) % count + count - 1 :: count]
+    count, jitter = bins_per_block(delta, horizon), bandwidth // 6
+    ends = np.arange(len(day.bins))[len(day.bins) % count + count - 1 :: count]
+    end = day.bins["time"][ends]
     log_price = prices.at(end[:, None] + np.arange(-round(horizon), 1) * SECOND)
     # A silence at the end is the market's, unless it is longer than any before: then the file's.
     last = prices.time[-1] + np.diff(prices.time).max()
     covered = (end > prices.time[0]) & (end - round(horizon) * SECOND < last)
-    lost = 2 * np.sum(1 - (np.arange(1, _JITTER) / _JITTER) ** 2)  # seconds, to the jitter
-    target = parzen_sum(jittered_returns(log_price, _JITTER), _BANDWIDTH) / (1 - lost / horizon)
+    lost = 2 * np.sum(1 - (np.arange(1, jitter) / jitter) ** 2)  # seconds, to the jitter
+    target = parzen_sum(jittered_returns(log_price, jitter), bandwidth) / (1 - lost / horizon)
     fine = np.sum(np.diff(log_price[:, ::-_FINE_STEP]) ** 2, axis=1)
-    return Blocks(end, np.where(covered, target, np.nan), np.where(covered, fine, np.nan))
+    move = _moves(day.bins, ends)[: len(end)]
+    return Blocks(end, *(np.where(covered, each, np.nan) for each in (target, fine, move)))

@@ -9,15 +9,14 @@ import numpy as np
 
 from hfsv_batch.diagnostics import MAX_RHAT, MIN_ESS, ess, rhat
 from hfsv_batch.fitting import priors, units
-from hfsv_batch.fitting.anchoring import anchored
+from hfsv_batch.fitting.levels import with_level
 from hfsv_batch.fitting.start import make_teams
-from hfsv_batch.fitting.survey import observed, survey
+from hfsv_batch.fitting.survey import observed, since_last_change, survey
 from hfsv_batch.fitting.trace import Trace, path_bands, path_bins, stack
 from hfsv_batch.settings import FitSettings
-from hfsv_stream.errors import ConvergenceWarning, DataWarning, ZeroReturnWarning
+from hfsv_stream.errors import ConvergenceWarning, ZeroReturnWarning
 from hfsv_stream.lanes import WIDTH
 from hfsv_stream.model.fit import SymbolFit
-from hfsv_stream.model.signals import COARSE_TICKS, is_coarse
 from hfsv_stream.ticks.records import Day
 
 KEPT_DRAWS = 500  # per chain, when sampling to convergence
@@ -56,13 +55,6 @@ def _warn_of_stillness(constants: dict[str, float], settings: FitSettings) -> No
             f"{constants['zero_share']:.0%} of returns are exactly zero, which can drive the "
             "paper model's volatility far from the truth; use --model market or a larger --delta",
             ZeroReturnWarning,
-            stacklevel=3,
-        )
-    elif is_coarse(constants):
-        warnings.warn(
-            f"the price moves by fewer than {COARSE_TICKS} ticks on a usual day, so IV is rough, "
-            "and the volatility now and its forecasts can be far off",
-            DataWarning,
             stacklevel=3,
         )
 
@@ -117,7 +109,7 @@ def fit_symbol(
     threads: int = 1,
     progress: Callable[[int, int], None] | None = None,
 ) -> SymbolFit:
-    """Draw from one symbol's posterior.
+    """Draw from one symbol's posterior, and for the `market` model fit its level.
 
     Args:
         days: Its sessions, oldest first. Those with fewer than two prices are left out.
@@ -128,6 +120,21 @@ def fit_symbol(
         progress: Called with the sweeps done and the sweeps now planned.
     """
     days = [day for day in days if len(observed(day)) > 1]
+    if settings.model == "market":
+        days = since_last_change(days)
+    fit = sample(days, settings, session_seconds, warm, threads, progress)
+    return with_level(fit, days, settings.seed) if settings.model == "market" else fit
+
+
+def sample(
+    days: Sequence[Day],
+    settings: FitSettings,
+    session_seconds: float,
+    warm: SymbolFit | None = None,
+    threads: int = 1,
+    progress: Callable[[int, int], None] | None = None,
+) -> SymbolFit:
+    """The sampler's part of `fit_symbol`."""
     constants = survey(days, settings.delta, session_seconds)
     constants["noise_floor"] = priors.noise_floor(constants, settings)
     _warn_of_stillness(constants, settings)
@@ -159,4 +166,4 @@ def fit_symbol(
             ConvergenceWarning,
             stacklevel=2,
         )
-    return anchored(fit, days, settings.seed) if settings.model == "market" else fit
+    return fit

@@ -1,11 +1,13 @@
 """A first look at a symbol's days: the rough scales from which priors and units follow."""
 
 import math
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from hfsv_stream.errors import InputError
+from hfsv_stream.errors import DataWarning, InputError
+from hfsv_stream.model.general import has_split
 from hfsv_stream.ticks.records import Day
 
 FEWEST_OBSERVATIONS = 30
@@ -31,6 +33,42 @@ def infer_tick(prices: np.ndarray) -> float:
         if tick <= widest and np.mean(np.abs(steps - np.rint(steps)) < 0.01) >= _ON_GRID:
             return tick
     return 0.0
+
+
+def _has_new_tick(before: np.ndarray, after: np.ndarray) -> bool:
+    """Whether the grid has changed twofold or more, and is coarse enough on one side to matter."""
+    changes = [np.abs(np.diff(prices)) for prices in (before, after)]
+    changes = [sizes[sizes > 0] for sizes in changes]
+    if min(map(len, changes)) < FEWEST_OBSERVATIONS:
+        return False
+    ticks = [infer_tick(before), infer_tick(after)]
+    moves = [np.median(sizes) for sizes in changes]
+    coarser = int(ticks[1] > ticks[0])
+    binds = moves[coarser] < 1.5 * ticks[coarser] and moves[coarser] > 1.9 * moves[1 - coarser]
+    if not binds:
+        return False
+    # Mid-quotes can keep to whole ticks for a day. On a new grid, no price at all is off it.
+    steps = (before, after)[coarser] / ticks[coarser]
+    on_grid = np.mean(np.abs(steps - np.rint(steps)) < 0.01)
+    return bool(ticks[coarser] > 1.9 * ticks[1 - coarser] and on_grid > 0.99)
+
+
+def since_last_change(days: Sequence[Day]) -> list[Day]:
+    """The days since the last split or change of tick. Earlier ones had other noise."""
+    prices = [observed(day)["price"] for day in days]
+    for k in range(len(days) - 1, 0, -1):
+        split = has_split(np.median(prices[k - 1][-9:]), np.median(prices[k][:9]))
+        if split or _has_new_tick(
+            np.concatenate(prices[max(k - 2, 0) : k]), np.concatenate(prices[k:])
+        ):
+            warnings.warn(
+                f"the {'price' if split else 'tick'} changes scale on {days[k].date}, so the "
+                f"{k} day{'s' * (k > 1)} before that {'are' if k > 1 else 'is'} left out",
+                DataWarning,
+                stacklevel=3,
+            )
+            return list(days[k:])
+    return list(days)
 
 
 def _rough_variance(days: Sequence[np.ndarray], delta: float, longest: int) -> float:

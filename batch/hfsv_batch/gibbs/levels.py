@@ -6,7 +6,8 @@ from scipy.special import expit
 from hfsv_batch.gibbs import layout as at
 from hfsv_stream.model import season
 
-SEASON_SD = 0.4 / np.arange(1, season.TERMS + 1)  # the prior prefers a smooth pattern
+SEASON_SCALE = 0.4
+SEASON_SD = SEASON_SCALE / np.arange(1, season.TERMS + 1)  # the prior prefers a smooth pattern
 
 
 def level_precision(x: np.ndarray, days: int) -> np.ndarray:

@@ -1,15 +1,8 @@
 """The price given the volatility: its likelihood, its events and its path.
 
-    p_j = p_{j−1} + μ − k·trend_j + σ_j ε_j + jump_j        σ_j² = exp(2 h_j) (1 + λ busy_j)
-    y_j = p_j + noise_j + outlier_j                         corr(ε_j, η_j) = ρ
-
-A price that would land at a distance d from the last one is shown unchanged with probability
-π exp(−d²/2w²). An unchanged price is therefore an observation whose variance is larger by w².
-Given η the step is normal, so each function here is a scalar Kalman recursion. Its mean is kept
-relative to the last observation.
+`model.price` states a bin. Given the volatility's shock η its step is normal, so each function
+here is a scalar Kalman recursion. Its mean is kept relative to the last observation.
 """
-
-import math
 
 import numpy as np
 
@@ -33,6 +26,7 @@ from hfsv_stream.lanes import (
     uniform,
     where,
 )
+from hfsv_stream.model import price
 from hfsv_stream.model.fit import REACH
 from hfsv_stream.model.signals import EVENT_SIZES
 
@@ -64,9 +58,9 @@ def _step(
         return h, exp(h), drift, floor + noise
     return (
         h,
-        exp(h) * sqrt(1.0 + tick_clock * d[at.BUSY, j]),
-        drift - reversion * d[at.TREND, j],
-        floor + noise * d[at.SPREAD2, j] + width2 * d[at.STALE, j],
+        price.step_sd(h, tick_clock, d[at.BUSY, j]),
+        price.step_drift(drift, reversion, d[at.TREND, j]),
+        price.noise_var(floor, noise, d[at.SPREAD2, j]) + width2 * d[at.STALE, j],
     )
 
 
@@ -117,8 +111,8 @@ def log_density(
     d, z, p = as_lanes(data), as_lanes(latent), as_lanes(parameters)
     theta, tau, rho, slow_sd, fast_theta, fast_tau, fast_sd = factors(p)
     frictions, market = _frictions(p, constants), constants[0]["market"]
-    stale_prob, width = logistic(p[at.STALE_PROB]), exp(p[at.STALE_WIDTH])
-    stale_weight, falloff = math.sqrt(2 * math.pi) * stale_prob * width, -0.5 / (width * width)
+    stale_prob, width2 = logistic(p[at.STALE_PROB]), frictions[4]
+    stale_weight = price.unchanged_weight(stale_prob, width2)
     (ss, sf), (fs, ff) = gains[0], gains[1]
     slow, fast = slow_sd * z[at.SLOW_SHOCK, 0], fast_sd * z[at.FAST_SHOCK, 0]
     mean = var = shock = fill(0.0)
@@ -133,7 +127,7 @@ def log_density(
             z[at.SCRATCH + 3, j], z[at.SCRATCH + 4, j] = slow, fast
         if market:
             step, noise = step + z[at.JUMP, j], noise + z[at.OUTLIER, j]
-            moved = 1.0 - stale_prob * exp(falloff * move * move)
+            moved = price.changed_weight(stale_prob, width2, move)
             weight = where(d[at.STALE, j] > 0.0, stale_weight, moved)
             shock = z[drives + 1, j + 1] - fs * slow - ff * fast
             fast = fast_theta * fast + fast_tau * shock

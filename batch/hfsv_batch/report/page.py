@@ -22,7 +22,7 @@ _HEADLINE = ("alpha", "theta", "xi2")
 
 def overview_row(symbol: str, fit: SymbolFit, market: Market) -> list[str]:
     """A symbol's line in the table that opens the report."""
-    units = summaries.human_units(market.seconds_per_year)
+    units = summaries.human_units(market.seconds_per_year, fit)
     medians = (np.median(units[name].convert(fit.posterior[name])) for name in _HEADLINE)
     last_day = summaries.annual_percent(fit.daily["iv"][..., -1].mean(), market)
     settled = "yes" if summaries.has_converged(fit) else "no"
@@ -85,7 +85,8 @@ def _parameters(fit: SymbolFit, market: Market) -> Iterator[str]:
     units = summaries.human_units(market.seconds_per_year)
     main = {name: others.pop(name) for name in units if name in others}
     yield _tag("h3", "Parameters")
-    yield _tag("p", "Volatility here is a typical moment's; bursts lift a day's above it.", "note")
+    if "season" not in fit.posterior:
+        yield _tag("p", "Volatility here is a typical moment's; a day's lies above it.", "note")
     yield _table(summaries.human_table(fit, market))
     yield from _figure(
         "Prior and posterior",

@@ -19,7 +19,7 @@ _TRACE_POINTS = 400
 
 def prior_and_posterior(fit: SymbolFit, market: Market) -> Figure:
     """A histogram of each main parameter's draws, under its prior's density."""
-    units = human_units(market.seconds_per_year)
+    units = human_units(market.seconds_per_year, fit)
     names = [name for name in units if np.ptp(fit.posterior[name])]
     figure, grid = panels(len(names), 1.9)
     for axes, name in zip(grid, names, strict=True):

@@ -26,7 +26,7 @@ def smoothed(fit: SymbolFit, market: Market) -> Figure:
     percent = 100 * np.exp(fit.path[-PATH_DAYS:]) * market.seconds_per_year**0.5
     across = (np.arange(times.shape[1]) + 0.5) / times.shape[1]
     for day, (mean, lo, hi) in enumerate(percent.transpose(0, 2, 1)):
-        labels = ("_", "_") if day else ("posterior median", "95% band")
+        labels = ("_", "_") if day else ("estimate", "95% band")
         axes.plot(day + across, mean, color=BLUE, lw=1, label=labels[0])
         axes.fill_between(day + across, lo, hi, color=BLUE, alpha=0.2, lw=0, label=labels[1])
         axes.axvline(day, color=GREY, lw=0.5, alpha=0.5)

@@ -35,7 +35,7 @@ class StreamState:
     ) -> None:
         """There is room for `spare` more symbols, and for those of a later calibration."""
         self.symbols = list(symbols)
-        self._settings = filtering.settings(calibration.delta)
+        self._settings = filtering.settings(calibration.delta, calibration.model)
         self._spare = spare + usual_spare(self._settings)
         self.start_from(calibration)
 

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from threading import Event
 from typing import Any, Self
@@ -21,7 +22,7 @@ from hfsv_stream.feed.service.intake import Intake
 from hfsv_stream.feed.service.options import StreamOptions
 from hfsv_stream.feed.service.recalibration import Recalibration
 from hfsv_stream.feed.service.roster import Roster
-from hfsv_stream.feed.storage.checkpoints import Checkpoints
+from hfsv_stream.feed.storage.checkpoints import Checkpoints, saved_particles
 from hfsv_stream.feed.storage.daily import DailyRecord
 from hfsv_stream.feed.storage.record import Record
 from hfsv_stream.feed.wire import sockets
@@ -67,6 +68,8 @@ class Stream:
         """`reading` is for files to warm up on, and with no calibration also gives the market."""
         if options.rotate and not output:
             raise InputError("--rotate starts a new record each day; name the record with -o")
+        if options.state and filtering.particles is None:  # it may hold an earlier default
+            filtering = replace(filtering, particles=saved_particles(options.state))
         self._options = options
         self._reading = reading or ReadOptions()
         self._health = HealthLog()

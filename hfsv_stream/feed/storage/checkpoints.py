@@ -55,6 +55,14 @@ class State(Protocol):
     def arrays(self) -> dict[str, np.ndarray]: ...
 
 
+def saved_particles(folder: Path) -> int | None:
+    """The particles of a folder's state, if it has one. `Checkpoints` reports any fault in it."""
+    try:
+        return int(json.loads((folder / "settings.json").read_bytes())["particles"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
+
+
 class Checkpoints:
     """A state folder, locked for this process.
 

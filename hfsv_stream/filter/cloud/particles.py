@@ -11,8 +11,7 @@ import math
 import numpy as np
 
 from hfsv_stream.compiled import inline, kernel
-from hfsv_stream.filter import anchor, blend
-from hfsv_stream.filter import layout as at
+from hfsv_stream.filter.cloud import layout as at
 from hfsv_stream.lanes import (
     WIDTH,
     Lanes,
@@ -31,7 +30,7 @@ from hfsv_stream.lanes import (
     uniform,
     where,
 )
-from hfsv_stream.model import signals
+from hfsv_stream.model import price, signals
 from hfsv_stream.model.fit import REACH
 from hfsv_stream.model.signals import EVENT_SIZES
 
@@ -41,54 +40,37 @@ _DOUBT_THE_FIRST = 1 / 16  # the share of particles that take a day's first pric
 _LEAST_VAR = 1e-12
 
 
-@inline
-def _opening_level(book: np.void, seed: np.void, day: int, carry: bool) -> tuple[float, float]:
-    """The mean and variance of today's level, from the nearest day whose level is known."""
-    mean, var, gap = seed["last_level"], seed["last_level_var"], abs(day - seed["last_day"])
-    if carry:
-        mean, var, gap = book["level"][0] - seed["to_log_vol"], book["level"][1], day - book["day"]
-    sessions = 1.0 if gap <= 4 else gap * 5 / 7  # a long weekend is one night
-    kept = seed["level_memory"] ** sessions
-    return (
-        seed["alpha"] + kept * (mean - seed["alpha"]),
-        kept**2 * var + (1 - kept**2) * seed["level_var"] + (1 - kept) ** 2 * seed["alpha_var"],
-    )
-
-
 @kernel
-def open_day(cloud: np.ndarray, book: np.void, day: int, key: np.uint64) -> None:
-    """Draw the particles of a new day from `book["seed"]`."""
-    c, seed = as_lanes(cloud), book["seed"]
-    carry = book["started"] and 0 < day - book["day"] < abs(day - seed["last_day"])
-    level, level_var = _opening_level(book, seed, day, carry)
-    anchor.open_day(book["anchor"], seed, carry)
-    spread = level_var + seed["slow_var"]
-    blend.open_day(book["blend"], math.exp(2 * (level - seed["alpha"] + spread + seed["fast_var"])))
+def scatter(
+    cloud: np.ndarray, shared: np.void, level: float, level_var: float, key: np.uint64
+) -> None:
+    """Draw the particles afresh, about a level of log volatility with this mean and variance."""
+    c, known = as_lanes(cloud), shared["calibrated"]
+    spread = level_var + known["slow_var"]
     share = level_var / spread if spread > 0 else 0.0
     for i in range(c.shape[1]):
         (slow, fast), (noise, _) = normals(key, 2 * i), normals(key, 2 * i + 1)
         c[at.SLOW, i] = level + math.sqrt(spread) * slow
         c[at.LEVEL, i] = level + share * math.sqrt(spread) * slow
-        c[at.FAST, i] = math.sqrt(seed["fast_var"]) * fast
-        c[at.NOISE, i] = seed["noise"] + math.sqrt(seed["noise_var"]) * noise
+        c[at.FAST, i] = math.sqrt(known["fast_var"]) * fast
+        c[at.NOISE, i] = known["noise"] + math.sqrt(known["noise_var"]) * noise
         c[at.NOISE_VAR, i] = exp(c[at.NOISE, i])
         c[at.IV, i] = c[at.PRICE, i] = c[at.PRICE_VAR, i] = fill(0.0)
         c[at.JUMPS, i] = c[at.JUMP_VAR, i] = fill(0.0)
         c[at.WEIGHT, i] = fill(1 / cloud.shape[1])
 
-    signals.forget(book["memory"])
-    book["started"], book["day"] = True, day
-    book["level_var"], book["iv"], book["iv_var"] = share * seed["slow_var"], 0.0, 0.0
-    centre = book["centre"]
+    shared["level_var"], shared["iv"], shared["iv_var"] = share * known["slow_var"], 0.0, 0.0
+    centre = shared["centre"]
     centre[at.LEVEL] = centre[at.SLOW] = level
-    centre[at.FAST], centre[at.NOISE], centre[at.IV] = 0.0, seed["noise"], 0.0
+    centre[at.FAST], centre[at.NOISE], centre[at.IV] = 0.0, known["noise"], 0.0
 
 
 @inline
-def circumstances(seed: np.void, signal: np.void, season: float) -> tuple[Lanes, ...]:
+def in_lanes(known: np.void, now: np.void) -> tuple[Lanes, ...]:
     """What `predict` needs of a bin, read once for all particles."""
+    signal = now["signal"]
     busy, trend, spread2 = fill(signal["busy"]), fill(signal["trend"]), fill(signal["spread2"])
-    return fill(season), busy, trend, spread2, fill(seed["noise_floor"])
+    return fill(now["season"]), busy, trend, spread2, fill(known["noise_floor"])
 
 
 @inline
@@ -98,23 +80,24 @@ def predict(
     """For particles `i`: the bin's σ², the price's mean and variance, and the noise's variance."""
     season, busy, trend, spread2, floor = bin_
     k = i % (at.DRAWS // WIDTH)
-    rho, mean, noise = p[at.RHO, k], c[at.PRICE, i] + p[at.DRIFT, k], c[at.NOISE_VAR, i]
+    rho, drift, noise = p[at.RHO, k], p[at.DRIFT, k], c[at.NOISE_VAR, i]
     if market:
-        sigma = exp(c[at.SLOW, i] + c[at.FAST, i] + season) * sqrt(1.0 + p[at.TICK_CLOCK, k] * busy)
-        mean, noise = mean - p[at.REVERSION, k] * trend, noise * spread2
+        sigma = price.step_sd(c[at.SLOW, i] + c[at.FAST, i] + season, p[at.TICK_CLOCK, k], busy)
+        drift = price.step_drift(drift, p[at.REVERSION, k], trend)
+        noise = price.noise_var(floor, noise, spread2)
     else:
-        sigma = exp(c[at.SLOW, i])
+        sigma, noise = exp(c[at.SLOW, i]), noise + floor
     var = c[at.PRICE_VAR, i] + (1.0 - rho * rho) * sigma * sigma + _LEAST_VAR
-    return sigma * sigma, mean + rho * sigma * eta, var, noise + floor
+    return sigma * sigma, c[at.PRICE, i] + drift + rho * sigma * eta, var, noise
 
 
 @inline
 def _weigh_events(
-    seed: np.void, surprise: Lanes, var: Lanes, log_height: Lanes, u: Lanes
+    known: np.void, now: np.void, surprise: Lanes, var: Lanes, log_height: Lanes, u: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """The log density once events are allowed for, and a draw of a jump's or outlier's variance."""
-    small, large = var + seed["event_small"], var + seed["event_large"]
-    odds2 = seed["event_odds"] ** 2
+    small, large = var + known["event_small"], var + known["event_large"]
+    odds2 = known["event_odds"] ** 2
     square = surprise * surprise
     log_small = 0.5 * (log(odds2 * _SMALL_SHARE**2 / small) - square / small)
     log_large = 0.5 * (log(odds2 * (1 - _SMALL_SHARE) ** 2 / large) - square / large)
@@ -123,9 +106,9 @@ def _weigh_events(
     whole = none + of_small + of_large
     u = u * whole - none
     is_large = u > of_small
-    size = where(is_large, seed["event_large"], where(u > 0.0, seed["event_small"], 0.0))
+    size = where(is_large, known["event_large"], where(u > 0.0, known["event_small"], 0.0))
     within = where(is_large, (u - of_small) / of_large, u / of_small)  # uniform again
-    jump = where(within < seed["jump_share"], size, 0.0)
+    jump = where(within < now["jump_share"], size, 0.0)
     return best + log(whole), jump, size - jump
 
 
@@ -145,10 +128,8 @@ def _draw_shocks(shocks: Lanes, key: np.uint64, both_rows: bool) -> None:
 def advance(
     cloud: np.ndarray,
     table: np.ndarray,
-    book: np.void,
-    signal: np.void,
-    season: float,
-    key: np.uint64,
+    shared: np.void,
+    now: np.void,
     spare: np.ndarray,
 ) -> float:
     """Move every particle through a bin.
@@ -156,20 +137,21 @@ def advance(
     It leaves the observation's density, height × exp(exponent) / √2π, as the two rows of `spare`,
     and gives the largest exponent.
     """
-    c, p, out, seed = as_lanes(cloud), as_lanes(table), as_lanes(spare), book["seed"]
-    market, move, other = seed["market"], fill(signal["move"]), subkey(key, 0)
+    c, p, out, known = as_lanes(cloud), as_lanes(table), as_lanes(spare), shared["calibrated"]
+    signal, key = now["signal"], now["key"]
+    market, move, other = known["market"], fill(signal["move"]), subkey(key, 0)
     seen, fresh, stale = signal["seen"] > 0, signal["fresh"] > 0, signal["stale"] > 0
 
     # The slow factor's step is also a noisy sight of the level that it reverts to.
-    step_var = seed["tau2"] + seed["decay"] ** 2 * book["level_var"] + 1e-30
-    level_gain = book["level_var"] * seed["decay"] / math.sqrt(step_var)
-    book["level_var"] -= level_gain**2
-    recentre = fill(book["centre"][at.IV])
-    book["iv"] = max(book["iv"] + book["centre"][at.IV], 0.0)
-    book["centre"][at.IV] = 0.0
+    step_var = known["tau2"] + known["decay"] ** 2 * shared["level_var"] + 1e-30
+    level_gain = shared["level_var"] * known["decay"] / math.sqrt(step_var)
+    shared["level_var"] -= level_gain**2
+    recentre = fill(shared["centre"][at.IV])
+    shared["iv"] = max(shared["iv"] + shared["centre"][at.IV], 0.0)
+    shared["centre"][at.IV] = 0.0
 
     _draw_shocks(out, key, market)
-    best, bin_ = fill(-np.inf), circumstances(seed, signal, season)
+    best, bin_ = fill(-np.inf), in_lanes(known, now)
     for i in range(c.shape[1]):
         k = i % (at.DRAWS // WIDTH)
         eta, fast_shock = out[0, i], out[1, i]
@@ -179,14 +161,14 @@ def advance(
             mean, var = fill(0.0), noise
             if market:
                 u = uniform(other, i) * (1 / _DOUBT_THE_FIRST)
-                var += where(u < 0.5, seed["event_small"], where(u < 1.0, signals.DIFFUSE, 0.0))
+                var += where(u < 0.5, known["event_small"], where(u < 1.0, signals.DIFFUSE, 0.0))
         elif seen:
             shown = fill(1.0)  # the chance of this price being shown, over its normal density
             if market and stale:
                 noise += p[at.STALE_VAR, k]
-                shown = p[at.STALE_PROB, k] * sqrt(2 * math.pi * p[at.STALE_VAR, k])
+                shown = price.unchanged_weight(p[at.STALE_PROB, k], p[at.STALE_VAR, k])
             elif market:
-                shown -= p[at.STALE_PROB, k] * exp(-0.5 * move * move / p[at.STALE_VAR, k])
+                shown = price.changed_weight(p[at.STALE_PROB, k], p[at.STALE_VAR, k], move)
                 shown = maximum(shown, 1e-6)
             surprise, precision = move - mean, 1.0 / (var + noise)
             chi2 = surprise * surprise * precision
@@ -195,23 +177,25 @@ def advance(
             if market and anywhere(chi2 > _SURPRISING):
                 plain = 0.5 * log(precision) + exponent
                 exponent, jump, outlier = _weigh_events(
-                    seed, surprise, var + noise, plain, uniform(other, i)
+                    known, now, surprise, var + noise, plain, uniform(other, i)
                 )
                 height, precision = shown, 1.0 / (var + jump + noise + outlier)
-                size = jump * precision * surprise
-                c[at.JUMPS, i] += size
-                c[at.JUMP_VAR, i] += size * size + jump * precision * (var + noise)
+                if now["wild"]:  # an ordinary move is never booked as a jump
+                    size = jump * precision * surprise
+                    c[at.JUMPS, i] += size
+                    c[at.JUMP_VAR, i] += size * size + jump * precision * (var + noise)
                 var, noise = var + jump, noise + outlier
             mean, var = -surprise * noise * precision, var * noise * precision
             out[0, i], out[1, i], best = height, exponent, maximum(best, exponent)
 
         c[at.PRICE, i], c[at.PRICE_VAR, i] = mean, var
-        c[at.IV, i] += sigma2 - recentre
         slow = c[at.SLOW, i] + p[at.DECAY, k] * (c[at.LEVEL, i] - c[at.SLOW, i])
         c[at.SLOW, i] = clip(slow + p[at.TAU, k] * eta, -REACH, REACH)
         c[at.LEVEL, i] += level_gain * eta
         if market:
             c[at.FAST, i] = p[at.FAST_THETA, k] * c[at.FAST, i] + p[at.FAST_TAU, k] * fast_shock
+        else:
+            c[at.IV, i] += sigma2 - recentre
     return largest(best)
 
 

@@ -1,11 +1,9 @@
-"""Where the filter keeps a symbol. Prices are in basis points, and rates are per bin."""
+"""Where the particles of a symbol are kept. Prices are in basis points, and rates are per bin."""
 
 import numpy as np
 
-from hfsv_stream.filter.anchor import ANCHOR
-from hfsv_stream.filter.blend import BLEND
 from hfsv_stream.model import season
-from hfsv_stream.model.signals import MEMORY, SCALES
+from hfsv_stream.model.signals import MEMORY, SCALES, SIGNAL
 
 # A particle. The first five rows are those whose joint moments the filter takes.
 (
@@ -13,7 +11,7 @@ from hfsv_stream.model.signals import MEMORY, SCALES
     SLOW,  # that level plus the slow factor
     FAST,
     NOISE,  # log of ξ² above its floor
-    IV,  # integrated variance, less the book's `iv`
+    IV,  # integrated variance, less the shared `iv`; `paper` only
     PRICE,  # the Kalman mean of the price, less the last observation
     PRICE_VAR,
     JUMPS,  # their sum since the open
@@ -23,8 +21,8 @@ from hfsv_stream.model.signals import MEMORY, SCALES
 ) = range(11)
 MOMENTS, FIELDS = IV + 1, NOISE_VAR + 1
 
-# A posterior draw. Draws belong to places in the cloud, and resampling moves particles between
-# places, so no draw ever dies out.
+# A posterior draw. Particle i always uses draw i modulo DRAWS, whichever particle it was copied
+# from at a resampling, so no draw ever dies out.
 (
     DRIFT,
     DECAY,  # 1 − θ
@@ -41,42 +39,65 @@ PARAMETERS = REVERSION + 1
 DRAWS = 256
 
 # What a calibration says of a symbol as a whole: posterior means, unless named otherwise.
-SEED = np.dtype(
+CALIBRATED = np.dtype(
     [
         ("market", "?"),
+        ("general", "?"),  # it says nothing of this symbol's own scale
         ("key", "u8"),
         ("scales", SCALES),
-        *((name, "f8") for name in ("session_seconds", "last_day", "tick")),
+        *((name, "f8") for name in ("session_seconds", "last_day", "tick", "price", "move2")),
         ("season", "f8", season.TERMS),
         ("to_log_vol", "f8"),  # what turns a particle's log volatility into log σ̂
         ("gain", "f8"),  # volatility over long spans, as a multiple of a step's
         ("revert", "f8"),  # the reversion still to come, for each unit of trend
-        *((name, "f8") for name in ("usual_var", "anchor_var", "forecast_scale", "kernel_seconds")),
         *((name, "f8") for name in ("alpha", "alpha_var", "last_level", "last_level_var")),
         *((name, "f8") for name in ("level_var", "level_memory")),
-        *((name, "f8") for name in ("decay", "tau2", "slow_rate", "slow_var")),
-        *((name, "f8") for name in ("fast_rate", "fast_var")),
+        *((name, "f8") for name in ("decay", "tau2", "slow_rate", "slow_var", "fast_var")),
         *((name, "f8") for name in ("noise_floor", "noise", "noise_var")),
         *((name, "f8") for name in ("event_odds", "jump_share", "event_small", "event_large")),
     ],
     align=True,
 )
 
-# What a symbol's particles share.
-BOOK = np.dtype(
+# The size of recent moves, and what is needed to take jumps and outliers out of the next.
+PRICES = np.dtype(
     [
-        ("seed", SEED),  # the one in use today
+        *((name, "f8") for name in ("changes", "squares", "bins", "stamps")),  # discounted sums
+        ("was_wild", "?"),
+        ("follows_first", "?"),  # the price has not changed since the open or a break
+        ("offset", "f8"),  # the price less its jumps and outlier, less the last observation
+        ("price", "f8"),  # the last estimate, which stands until the next price
+        ("jump_var", "f8"),
+    ],
+    align=True,
+)
+
+# What a symbol's particles share.
+SHARED = np.dtype(
+    [
+        ("calibrated", CALIBRATED),  # the one in use today
         ("memory", MEMORY),
-        ("anchor", ANCHOR),
-        ("blend", BLEND),
+        ("prices", PRICES),
         ("started", "?"),
+        ("unscaled", "?"),  # the particles await enough moves to take their scale from
         ("day", "i8"),
         ("level_var", "f8"),  # of the day's level, given a particle's path
-        ("level", "f8", 2),  # its mean, as log σ̂, and variance over all particles: for tomorrow
-        ("price", "f8"),  # the last estimate, which stands until a price follows a break
         ("iv", "f8"),
         ("iv_var", "f8"),  # what pooling has taken out of the particles' spread
         ("centre", "f8", MOMENTS),  # the last means: moments about them are safe in float32
+    ],
+    align=True,
+)
+
+# The bin at hand.
+NOW = np.dtype(
+    [
+        ("signal", SIGNAL),
+        ("season", "f8"),
+        ("key", "u8"),
+        ("wild", "?"),  # the move, or the one before, is large enough for a jump or an outlier
+        ("gross", "?"),  # the move is too large to be believed without one
+        ("jump_share", "f8"),  # of jumps and outliers
     ],
     align=True,
 )

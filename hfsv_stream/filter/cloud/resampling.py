@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from hfsv_stream.compiled import inline, kernel
-from hfsv_stream.filter import layout as at
+from hfsv_stream.filter.cloud import layout as at
 from hfsv_stream.lanes import Lanes, as_lanes, exp, fill, normals, subkey, total
 
 # A resampling turns this much of a variance, over the effective size, into error in the mean.
@@ -39,9 +39,9 @@ def _add_multiple(sums: tuple[Lanes, ...], w: Lanes, x: tuple[Lanes, ...]) -> tu
 
 
 @kernel
-def moments(cloud: np.ndarray, book: np.void, cov: np.ndarray) -> None:
-    """Put the weighted means of the first five rows in the book, and their covariance in `cov`."""
-    c, centre = as_lanes(cloud), book["centre"]
+def moments(cloud: np.ndarray, shared: np.void, cov: np.ndarray) -> None:
+    """Put the weighted means of the first five rows in `shared`, and their covariance in `cov`."""
+    c, centre = as_lanes(cloud), shared["centre"]
     zero = fill(0.0)
     first = row0 = row1 = row2 = row3 = row4 = (zero, zero, zero, zero, zero)
     about = fill(centre[0]), fill(centre[1]), fill(centre[2]), fill(centre[3]), fill(centre[4])
@@ -103,38 +103,43 @@ def _choose(weights: np.ndarray, u: float, parents: np.ndarray) -> None:
 @kernel
 def resample(
     cloud: np.ndarray,
-    book: np.void,
+    shared: np.void,
     cov: np.ndarray,
     key: np.uint64,
     parents: np.ndarray,
     spare: np.ndarray,
 ) -> None:
     """Replace the cloud by an equally weighted one. `cov` must be its `moments`; it is spoilt."""
-    c, centre, seed, count = as_lanes(cloud), book["centre"], book["seed"], cloud.shape[1]
+    c, centre, known, count = (
+        as_lanes(cloud),
+        shared["centre"],
+        shared["calibrated"],
+        cloud.shape[1],
+    )
     moved = as_lanes(spare)
     loss = min(_LOSS / effective_size(cloud), 0.5)
     _choose(cloud[at.WEIGHT], (subkey(key, 0) >> np.uint64(11)) * 2.0**-53, parents)
     for field in range(at.WEIGHT):
-        if field != at.IV and (seed["market"] or field not in (at.FAST, at.JUMPS, at.JUMP_VAR)):
+        if field != at.IV and (known["market"] or field not in (at.FAST, at.JUMPS, at.JUMP_VAR)):
             source, target = cloud[field], spare[0]
             for i in range(count):
                 target[i] = source[parents[i]]
             for i in range(c.shape[1]):
                 c[field, i] = moved[0, i]
 
-    book["iv_var"] += loss * cov[at.IV, at.IV]
+    shared["iv_var"] += loss * cov[at.IV, at.IV]
     _factor(cov)
-    book["iv_var"] += cov[at.IV, at.IV]
-    restored = loss if cov[at.NOISE, at.NOISE] < seed["noise_var"] else 0.0
+    shared["iv_var"] += cov[at.IV, at.IV]
+    restored = loss if cov[at.NOISE, at.NOISE] < known["noise_var"] else 0.0
     stir = math.sqrt((1 - _KEEP**2 + restored) * cov[at.NOISE, at.NOISE])
-    renew = math.sqrt(_RENEW * (2 - _RENEW) * seed["noise_var"])
+    renew = math.sqrt(_RENEW * (2 - _RENEW) * known["noise_var"])
     for i in range(c.shape[1]):
         a, b = normals(key, i)
         slow = c[at.SLOW, i] - centre[at.SLOW]
         fast = c[at.FAST, i] - centre[at.FAST] - cov[at.FAST, at.SLOW] * slow
         explained = centre[at.NOISE] + cov[at.NOISE, at.SLOW] * slow + cov[at.NOISE, at.FAST] * fast
         rest = _KEEP * (c[at.NOISE, i] - explained) + stir * a
-        c[at.NOISE, i] = (1 - _RENEW) * (explained + rest) + _RENEW * seed["noise"] + renew * b
+        c[at.NOISE, i] = (1 - _RENEW) * (explained + rest) + _RENEW * known["noise"] + renew * b
         c[at.IV, i] = centre[at.IV] + cov[at.IV, at.SLOW] * slow
         c[at.IV, i] += cov[at.IV, at.FAST] * fast + cov[at.IV, at.NOISE] * rest
         c[at.NOISE_VAR, i], c[at.WEIGHT, i] = exp(c[at.NOISE, i]), fill(1 / count)

@@ -1,0 +1,1 @@
+"""The particle stage: the price behind the noise, its jumps, and all of the `paper` model."""

@@ -1,0 +1,81 @@
+"""Where a symbol's particles start: each morning, and once a symbol of unknown scale has moved."""
+
+import math
+
+import numpy as np
+
+from hfsv_stream.compiled import inline, kernel
+from hfsv_stream.filter.cloud import layout as at
+from hfsv_stream.filter.cloud import particles, resampling
+from hfsv_stream.filter.cloud.prices import usual_move
+from hfsv_stream.lanes import subkey
+from hfsv_stream.model import general, signals
+
+_CALIBRATED_CHANGES = 30.0  # the weight of a calibration's typical move, against live ones
+
+
+@inline
+def _level_after(known: np.void, mean: float, var: float, days: int) -> tuple[float, float]:
+    """The mean and variance of today's level, from those of a day so many days away."""
+    kept = known["level_memory"] ** signals.sessions_in(days)
+    return (
+        known["alpha"] + kept * (mean - known["alpha"]),
+        kept**2 * var + (1 - kept**2) * known["level_var"] + (1 - kept) ** 2 * known["alpha_var"],
+    )
+
+
+@kernel
+def open_day(
+    cloud: np.ndarray, shared: np.void, latest: np.void, bin_: np.void, cov: np.ndarray
+) -> bool:
+    """Start a day from the `latest` calibration, or from the day before if that is newer.
+
+    Returns:
+        Whether the price has been split since.
+    """
+    day, prices = bin_["day"], shared["prices"]
+    mean, var, days = latest["last_level"], latest["last_level_var"], abs(day - latest["last_day"])
+    carry = shared["started"] and (latest["general"] or 0 < day - shared["day"] < days)
+    if carry and latest["market"]:
+        resampling.moments(cloud, shared, cov)
+        mean = (
+            shared["centre"][at.LEVEL] + shared["calibrated"]["to_log_vol"] - latest["to_log_vol"]
+        )
+        var, days = cov[at.LEVEL, at.LEVEL] + shared["level_var"], day - shared["day"]
+    elif latest["market"]:
+        prices["changes"] = 0.0 if latest["general"] else _CALIBRATED_CHANGES
+        prices["squares"] = prices["changes"] * latest["move2"]
+        prices["bins"] = prices["stamps"] = 0.0
+        prices["price"] = 0.0 if latest["general"] else latest["price"]
+    split = general.has_split(prices["price"], bin_["price"])
+    if split:
+        prices["changes"] = prices["squares"] = prices["bins"] = prices["stamps"] = 0.0
+
+    shared["calibrated"] = latest
+    shared["unscaled"] = latest["market"] and (
+        latest["general"] or general.has_split(latest["price"], bin_["price"])
+    )
+    level, level_var = _level_after(latest, mean, var, days)
+    particles.scatter(cloud, shared, level, level_var, subkey(latest["key"], -day))
+    signals.forget(shared["memory"])
+    shared["started"], shared["day"] = True, day
+    prices["was_wild"], prices["offset"] = False, 0.0
+    return split
+
+
+@kernel
+def take_scale(cloud: np.ndarray, table: np.ndarray, shared: np.void, key: np.uint64) -> None:
+    """Scale the particles to a symbol's moves, where the calibration's is none or stale."""
+    known, prices = shared["calibrated"], shared["prices"]
+    move, delta = usual_move(prices), known["scales"]["delta"]
+    bin_sd = math.sqrt(prices["squares"] / prices["bins"])
+    day_sd = bin_sd * math.sqrt(known["session_seconds"] / delta)
+    known["event_small"], known["event_large"] = signals.event_variances_of(day_sd, move)
+    known["scales"]["move_cap"] = signals.move_cap(day_sd, bin_sd, move)
+    known["scales"]["spread"] = known["noise_floor"] = known["tick"] = 0.0
+    known["noise"], known["noise_var"] = 2 * math.log(general.NOISE * move), general.NOISE_LOG_VAR
+    known["alpha"] = math.log(bin_sd) - known["slow_var"] - known["fast_var"]
+    for k in range(at.DRAWS):
+        table[at.STALE_VAR, k], table[at.DRIFT, k] = (general.STALE_WIDTH * move) ** 2, 0.0
+    particles.scatter(cloud, shared, known["alpha"], general.LEVEL_VAR, key)
+    prices["offset"], shared["unscaled"] = 0.0, False

@@ -1,0 +1,1 @@
+"""The level stage: volatility, integrated variance and forecasts of the `market` model."""
