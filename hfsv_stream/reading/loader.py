@@ -22,7 +22,7 @@ from hfsv_stream.reading.front_month import FrontMonths
 from hfsv_stream.reading.options import Price, ReadOptions
 from hfsv_stream.reading.pipeline import ahead
 from hfsv_stream.reading.spool import Spool
-from hfsv_stream.reading.symbols import SPREAD, UNREADABLE, UNWANTED, Numbering, Symbols, listed
+from hfsv_stream.reading.symbols import SPREAD, UNREADABLE, UNWANTED, NameTable, Symbols, listed
 from hfsv_stream.ticks.grid import FIRST_DAY, LAST_DAY
 from hfsv_stream.ticks.hours import Market
 from hfsv_stream.ticks.records import DAY
@@ -42,7 +42,7 @@ class Loader:
     ) -> None:
         self.market, self.price, self._options = market, price, options
         self.symbols = Symbols(options.symbol, calibrated)
-        self.exchanges = Numbering([options.exchange] if options.exchange else [])
+        self.exchanges = NameTable([options.exchange] if options.exchange else [])
         self.front_months, self.signs = FrontMonths(market), Signs()
         self.spool = Spool(ROW, by_symbol=True)
         self.rows = 0

@@ -86,15 +86,15 @@ def _open_readers(tables: Sequence[Table], options: ReadOptions, place: str) -> 
         try:
             reader = _FORMATS[name].open_reader(table, options, by_label)
         except NoColumnError as error:
-            if not getattr(table, "is_sheet", False):
+            if not table.is_sheet:
                 raise
             other_sheets.append(error)
         else:
             readers += [replace(reader, format=name)] if reader.columns else []
+    if other_sheets and not readers:
+        raise other_sheets[0]
     if not readers:
-        raise [*other_sheets, InputError(f"{place} holds no trades or quotes; give files that do")][
-            0
-        ]
+        raise InputError(f"{place} holds no trades or quotes; give files that do")
     if other_sheets:
         _warn(f"passed over {len(other_sheets)} sheet(s): {other_sheets[0]}")
     return readers

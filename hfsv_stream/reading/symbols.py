@@ -21,7 +21,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _JOINT = "\x1f"  # between a symbol and its contract
 
 
-class Numbering:
+class NameTable:
     """Numbers the names in columns of text, in the order in which they first appear."""
 
     def __init__(self, wanted: Collection[str] = ()) -> None:
@@ -63,7 +63,7 @@ class Numbering:
         return self.names.setdefault(name, len(self.names))
 
 
-class Symbols(Numbering):
+class Symbols(NameTable):
     """Numbers symbols, and the futures contracts that stand behind a product's symbol.
 
     A symbol that names a contract, as ESH5 does, is a symbol like any other. Rows belong to a

@@ -33,7 +33,7 @@ def read():
                     for ticks in source.cleaned()
                     for tick in ticks
                 ]
-        source.warnings = " ".join(str(warning.message) for warning in caught)
+        source.warnings = " ".join(str(w.message) for w in caught if w.category is DataWarning)
         assert len(rows) + source.drops.total() == source.rows
         return [(t, source.symbols[r["symbol"]], round(r["price"], 9)) for t, r in rows], source
 

@@ -13,12 +13,12 @@ def check_flags(
     readers: Sequence[Reader], options: ReadOptions, market: Market, place: str
 ) -> None:
     """Warn of each flag that none of these readers, which have all been read, made use of."""
-    for flag, reason in _idle_flags(readers, options, market):
+    for flag, reason in _unused_flags(readers, options, market):
         message = f"{flag} has no effect on {place}: {reason}; leave it out"
         warnings.warn(message, DataWarning, stacklevel=2)
 
 
-def _idle_flags(
+def _unused_flags(
     readers: Sequence[Reader], options: ReadOptions, market: Market
 ) -> Iterator[tuple[str, str]]:
     first = readers[0]

@@ -31,7 +31,7 @@ _FEW, _MANY = 3, 20  # ticks expected in an idle stretch: beside another sign, a
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _Coverage:
     inside: float  # the share of the ticks
     sessions: int  # that hold a tick
     spills: bool
@@ -52,14 +52,10 @@ def check_hours(
     times = np.sort(times)
     years = times.astype("M8[ns]").astype("M8[Y]")
     times = times[years == years[len(years) // 2]]
-    fit = _fit(times, market)
-    is_idle = max(fit.idle_start, fit.idle_end) >= _FEW
-    may_be_cut = market.hours and fit.sessions == 1  # a part of a day, in hours narrower than its
-    if fit.inside == 0 or (fit.inside < 0.75 and not told):
+    coverage = _coverage(times, market)
+    if coverage.inside == 0 or (coverage.inside < 0.75 and not told):
         cause = f"many ticks of {place} lie outside the hours of {market.calendar}"
-    elif (is_idle and (fit.spills or fit.inside < 0.5) and not may_be_cut) or (
-        guessed and _has_one_sign(fit, market)
-    ):
+    elif _has_two_signs(coverage, market) or (guessed and _has_one_sign(coverage, market)):
         cause = f"the busy hours of {place} do not fit those of {market.calendar}"
     else:
         return
@@ -71,19 +67,26 @@ def check_hours(
     )
 
 
-def _has_one_sign(fit: _Fit, market: Market) -> bool:
+def _has_two_signs(coverage: _Coverage, market: Market) -> bool:
+    if market.hours and coverage.sessions == 1:
+        return False  # it may be a part of a day, of a market that trades beyond the chosen hours
+    is_idle = max(coverage.idle_start, coverage.idle_end) >= _FEW
+    return is_idle and (coverage.spills or coverage.inside < 0.5)
+
+
+def _has_one_sign(coverage: _Coverage, market: Market) -> bool:
     if market.calendar in ("24x5", "24x7"):  # where quiet hours are usual
-        return fit.spills or (fit.sessions >= 5 and fit.inside < 1 - _WEEKEND_SHARE)
-    at_an_edge = max(fit.idle_start, fit.idle_end) if fit.sessions > 2 else 0
-    return fit.spills or max(fit.idle_middle, at_an_edge) >= _MANY
+        return coverage.spills or (coverage.sessions >= 5 and coverage.inside < 1 - _WEEKEND_SHARE)
+    at_an_edge = max(coverage.idle_start, coverage.idle_end) if coverage.sessions > 2 else 0
+    return coverage.spills or max(coverage.idle_middle, at_an_edge) >= _MANY
 
 
-def _fit(times: np.ndarray, market: Market) -> _Fit:
+def _coverage(times: np.ndarray, market: Market) -> _Coverage:
     spans = market.spans_around(times[0], times[-1])
     at = np.maximum(np.searchsorted(spans["open"], times, "right") - 1, 0)
     inside = (spans["open"][at] <= times) & (times <= spans["close"][at])
     if not inside.any():
-        return _Fit(0.0, 0, False, 0.0, 0.0, 0.0)
+        return _Coverage(0.0, 0, False, 0.0, 0.0, 0.0)
 
     # Each tick's place in its session, on a clock that stops in the breaks.
     lengths = spans["close"] - spans["open"]
@@ -104,7 +107,7 @@ def _fit(times: np.ndarray, market: Market) -> _Fit:
         return bool(seen >= max(2, _BUSY * rate / sessions * _MARGIN * len(starts)))
 
     is_break = spans["open"][1:] - spans["close"][:-1] > _MARGIN + _AUCTION
-    return _Fit(
+    return _Coverage(
         inside=float(inside.mean()),
         sessions=sessions,
         spills=spills(spans["open"] - _MARGIN, np.append(True, is_break))

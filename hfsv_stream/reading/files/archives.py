@@ -170,15 +170,20 @@ def _members(blob: Blob) -> list[Blob]:
     ]
 
 
-def _sheets(book: Blob) -> list[Blob]:
-    """A sheet goes by both names. Its own comes first if the book has several."""
-    texts = sheets_as_csv(book.stored_at, str(book))
+def _sheets(workbook: Blob) -> list[Blob]:
+    """A sheet goes by both names. Its own comes first if the workbook has several."""
+    texts = sheets_as_csv(workbook.stored_at, str(workbook))
     copies = {sheet: _copied(io.BytesIO(text)) for sheet, text in texts}
     if not copies:
-        raise InputError(f"{book} is empty; export the ticks again")
-    pattern = "{sheet} {book}" if len(copies) > 1 else "{book} {sheet}"
+        raise InputError(f"{workbook} is empty; export the ticks again")
+    pattern = "{sheet} {workbook}" if len(copies) > 1 else "{workbook} {sheet}"
     return [
-        Blob(book.path, pattern.format(sheet=sheet, book=book.path.stem), sheet=sheet, copy=copy)
+        Blob(
+            workbook.path,
+            pattern.format(sheet=sheet, workbook=workbook.path.stem),
+            sheet=sheet,
+            copy=copy,
+        )
         for sheet, copy in copies.items()
     ]
 

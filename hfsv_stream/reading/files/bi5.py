@@ -17,7 +17,7 @@ _MOST_BYTES = 1 << 28  # an hour holds a few megabytes at the very most
 class Bi5Table:
     """One hour's file: milliseconds into the hour, and the ask and the bid in points."""
 
-    unit, separator, title = "record", "", ""
+    unit, separator, title, is_sheet = "record", "", "", False
 
     def __init__(self, blob: Blob) -> None:
         self._blob, self.label, self.name, self.folders = blob, str(blob), blob.name, blob.folders

@@ -45,6 +45,7 @@ class Table(Protocol):
     folders: tuple[str, ...]  # the folders and the archive that hold it, outermost first
     unit: str  # what a message counts, such as "line" or "row"
     separator: str
+    is_sheet: bool  # of a workbook
     title: str  # the lines above the header
     header: list[str]  # empty if the file has none
     sample: pl.DataFrame  # the first rows, of every column
@@ -75,7 +76,7 @@ def find_column(table: Table, *names: str) -> int | None:
 class FrameTable:
     """A table that already has types: a Parquet or Arrow file, or a frame from Python."""
 
-    unit, separator, title = "row", "", ""
+    unit, separator, title, is_sheet = "row", "", "", False
 
     def __init__(
         self, frame: pl.LazyFrame, label: str, name: str = "", folders: tuple[str, ...] = ()

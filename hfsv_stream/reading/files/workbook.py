@@ -33,9 +33,9 @@ def sheets_as_csv(path: Path, label: str) -> Iterator[tuple[str, bytes]]:
         ) from None
     try:
         with path.open("rb") as file:
-            book = calamine.CalamineWorkbook.from_filelike(file)
-        for name in book.sheet_names:
-            if rows := book.get_sheet_by_name(name).to_python(skip_empty_area=False):
+            workbook = calamine.CalamineWorkbook.from_filelike(file)
+        for name in workbook.sheet_names:
+            if rows := workbook.get_sheet_by_name(name).to_python(skip_empty_area=False):
                 text = io.StringIO()
                 csv.writer(text, lineterminator="\n").writerows(map(_text, row) for row in rows)
                 yield name, text.getvalue().encode()

@@ -32,25 +32,25 @@ _CHICAGO, _MUMBAI = ZoneInfo("America/Chicago"), ZoneInfo("Asia/Kolkata")
 
 
 @dataclass(frozen=True)
-class _Place:
+class _Convention:
     calendar: str
     zone: ZoneInfo | None  # None where Lean keeps the exchange's own, which the user must give
 
 
 # By type of security and market, as in Lean's database of market hours. "" is any other market.
-_PLACES = {
-    "equity": {"usa": _Place("XNYS", NEW_YORK), "india": _Place("XBOM", _MUMBAI)},
-    "index": {"usa": _Place("XNYS", _CHICAGO), "india": _Place("XBOM", _MUMBAI)},
-    "forex": {"fxcm": _Place("24x5", UTC_MINUS_5), "": _Place("24x5", UTC)},
-    "cfd": {"fxcm": _Place("24x5", UTC_MINUS_5), "": _Place("24x5", UTC)},
-    "crypto": {"": _Place("24x7", UTC)},
+_CONVENTIONS = {
+    "equity": {"usa": _Convention("XNYS", NEW_YORK), "india": _Convention("XBOM", _MUMBAI)},
+    "index": {"usa": _Convention("XNYS", _CHICAGO), "india": _Convention("XBOM", _MUMBAI)},
+    "forex": {"fxcm": _Convention("24x5", UTC_MINUS_5), "": _Convention("24x5", UTC)},
+    "cfd": {"fxcm": _Convention("24x5", UTC_MINUS_5), "": _Convention("24x5", UTC)},
+    "crypto": {"": _Convention("24x7", UTC)},
     "future": {
-        **dict.fromkeys(("usa", "cme", "cbot", "comex", "nymex"), _Place("CMES", UTC)),
-        **dict.fromkeys(("cfe", "cboe"), _Place("XCBF", UTC)),
-        "ice": _Place("IEPA", UTC),
-        "eurex": _Place("XEUR", UTC),
-        "india": _Place("XBOM", _MUMBAI),
-        "": _Place("", UTC),
+        **dict.fromkeys(("usa", "cme", "cbot", "comex", "nymex"), _Convention("CMES", UTC)),
+        **dict.fromkeys(("cfe", "cboe"), _Convention("XCBF", UTC)),
+        "ice": _Convention("IEPA", UTC),
+        "eurex": _Convention("XEUR", UTC),
+        "india": _Convention("XBOM", _MUMBAI),
+        "": _Convention("", UTC),
     },
 }
 # The role of each column, by kind of price and number of columns.
@@ -91,13 +91,19 @@ def open_reader(table: Table, options: ReadOptions, _: Tables) -> Reader:
     columns = _bar_columns(table, options) if has_bars else _tick_columns(table)
     filed = _FOLDERS.search("/".join(("", *table.folders[-5:])).lower())
     security, market = (filed[1], filed[2]) if filed else (_security(table, named), "usa")
-    place = _PLACES[security].get(market) or _PLACES[security].get("") or _Place("", None)
+    convention = (
+        _CONVENTIONS[security].get(market)
+        or _CONVENTIONS[security].get("")
+        or _Convention("", None)
+    )
     times.file_date()  # a file without one is refused before any is read
 
     def convert(frame: pl.DataFrame, chosen: Market) -> pl.DataFrame:
         # Outside its folders a currency file may be of any broker, and --timezone says which.
         is_told = not filed and security == "forex" and chosen.timezone and not chosen.hours
-        start = times.midnight(chosen.zone if is_told or place.zone is None else place.zone)
+        start = times.midnight(
+            chosen.zone if is_told or convention.zone is None else convention.zone
+        )
         flags = {role: where(frame[role], test) for role, test in _TESTS.items() if role in frame}
         sides = [pl.col(side).replace(0.0, None) for side in ("bid", "ask") if side in frame]
         contract = [pl.lit(named["contract"]).alias("contract")] if named.get("contract") else []
@@ -109,7 +115,7 @@ def open_reader(table: Table, options: ReadOptions, _: Tables) -> Reader:
         columns,
         convert,
         times,
-        calendar=place.calendar,
+        calendar=convention.calendar,
         symbol=named.get("symbol", "").upper(),
         scale=_EQUITY_SCALE if security == "equity" else 1,
         ignores=() if has_bars else PARSING_OPTIONS,

@@ -30,7 +30,7 @@ class _Pair:
         self._messages, self._book = messages, book
         self.label, self.name, self.unit = messages.label, messages.name, messages.unit
         self.separator, self.header, self.sample = messages.separator, messages.header, book.sample
-        self.folders, self.title = messages.folders, messages.title
+        self.folders, self.title, self.is_sheet = messages.folders, messages.title, False
 
     def chunks(self, columns: Mapping[str, Column]) -> Generator[Chunk, None, None]:
         sides = {role: columns[role] for role in ("bid", "ask") if role in columns}
