@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Generator, Sequence
 from dataclasses import asdict
 
-from hfsv_stream.dashboard.health import health
+from hfsv_stream.dashboard.health import ahead, health
 from hfsv_stream.dashboard.source import Source, vol_band
 from hfsv_stream.errors import InputError
 from hfsv_stream.feed.wire.client import Subscription
@@ -22,6 +22,7 @@ _CHART_SECONDS = 0.2
 _BACKLOG = 100_000  # estimates held for a slow chart; past that it sees a gap, and starts afresh
 _DRAWN = ("price", "vol_annual", "vol_usual", "iv", "iv_lo", "iv_hi")
 _FORECAST = ("iv_close", "iv_close_lo", "iv_close_hi")
+_AHEAD = ("iv_ahead", "iv_ahead_lo", "iv_ahead_hi", "move_95", "move_99")  # older streams lack four
 
 
 class Relay:
@@ -93,6 +94,7 @@ class Relay:
             "open": start,
             "close": close,
             "timezone": market.zone.key if market else "UTC",
+            "ahead": ahead(subscription.status),
             "partial": bool(seen) and history is None,
             "columns": _columns(drawn),
         }
@@ -134,7 +136,8 @@ def _row(estimate: Estimate) -> tuple[object, ...]:
 
 
 def _columns(estimates: Sequence[Estimate]) -> dict[str, list[float]]:
-    columns = {name: [getattr(each, name) for each in estimates] for name in _DRAWN + _FORECAST}
+    names = _DRAWN + _FORECAST + _AHEAD
+    columns = {name: [getattr(each, name) for each in estimates] for name in names}
     bands = [vol_band(each) for each in estimates]
     return columns | {
         "time": [each.time.timestamp() for each in estimates],

@@ -39,6 +39,14 @@ def health(subscription: Subscription, address: str) -> Health:
     return Health("live", "Live", _warnings(status), _counts(subscription))
 
 
+def ahead(status: Status | None) -> str:
+    """A heading for the forecasts over a stream's horizon."""
+    if status is None or status.horizon is None:
+        return "Ahead"
+    seconds = status.horizon
+    return f"Next {seconds / 60:g} min" if seconds % 60 == 0 else f"Next {seconds:g} s"
+
+
 def printable(symbol: str) -> str:
     """A symbol that cannot steer a terminal."""
     return "".join(letter if letter.isprintable() else "\ufffd" for letter in symbol)

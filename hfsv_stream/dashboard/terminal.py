@@ -10,7 +10,7 @@ from rich.styled import Styled
 from rich.table import Column, Table
 from rich.text import Text
 
-from hfsv_stream.dashboard.health import Health, printable
+from hfsv_stream.dashboard.health import Health, ahead, printable
 from hfsv_stream.dashboard.source import vol_band
 from hfsv_stream.feed.wire.client import Subscription
 from hfsv_stream.filter.estimate import Estimate
@@ -63,11 +63,14 @@ def screen(
     else:
         shown = heapq.nlargest(room, latest.values(), key=_against_usual)
         foot = f"The {room} of {len(latest):,} symbols furthest above their usual volatility"
-    table = Styled(_table(shown, trails, general), "dim" if feed.state == "dead" else "none")
+    tables = [_table(shown, trails, general)] if shown else []
+    if shown and 2 * len(shown) + 2 <= room and shown[0].move_95 is not None:
+        tables.append(_forecasts(shown, ahead(status)))
+    dimming = "dim" if feed.state == "dead" else "none"
     notes = [Text(feed.alarm, style if feed.state == "dead" else "yellow"), Text(foot, "dim")]
     if any(estimate.symbol in general for estimate in shown):
         notes.append(Text("* No calibration: it runs from the general prior", "dim"))
-    return Group(head, *([table] if shown else []), *filter(None, notes))
+    return Group(head, Styled(Group(*tables), dimming), *filter(None, notes))
 
 
 def _table(estimates: Sequence[Estimate], trails: Trails, general: Container[str]) -> Table:
@@ -97,6 +100,25 @@ def _table(estimates: Sequence[Estimate], trails: Trails, general: Container[str
             _figures(1e4 * estimate.iv_close, 3, most=3),
             trails.sparkline(estimate.symbol),
         )
+    return table
+
+
+def _forecasts(estimates: Sequence[Estimate], horizon: str) -> Table:
+    headings = ("IV %²", "95% range", "1-in-20 move", "1-in-100 move")
+    table = Table(
+        Column(f"\n{horizon}", style="bold", max_width=20, no_wrap=True),
+        *(Column(name, justify="right", no_wrap=True) for name in headings),
+        box=None,
+        pad_edge=False,
+        header_style="dim",
+    )
+    for each in estimates:
+        ivs = (each.iv_ahead, each.iv_ahead_lo, each.iv_ahead_hi)
+        iv, low, high = (_figures(1e4 * (value or 0.0), 2, most=5) for value in ivs)
+        moves = (
+            f"±{_figures(100 * (move or 0.0), 2, 2, 4)}%" for move in (each.move_95, each.move_99)
+        )
+        table.add_row(Text(printable(each.symbol)), iv, Text(f"{low}–{high}", "dim"), *moves)
     return table
 
 

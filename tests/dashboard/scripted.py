@@ -24,6 +24,8 @@ def estimate(symbol, seq, vol=0.2, time=None):
     values |= {"time": time or OPEN + dt.timedelta(minutes=seq), "vol_annual": vol}
     values |= {"log_vol": log_vol, "log_vol_lo": log_vol - 0.3, "log_vol_hi": log_vol + 0.3}
     values |= {"vol_usual": 0.2, "iv": iv, "iv_lo": 0.9 * iv, "iv_hi": 1.1 * iv}
+    values |= {"iv_ahead": 4e-6, "iv_ahead_lo": 2e-6, "iv_ahead_hi": 9e-6}
+    values |= {"move_95": 0.0041, "move_99": 0.0123}
     return Estimate(**values | {"iv_close": 4e-4, "iv_close_lo": 3e-4, "iv_close_hi": 5e-4})
 
 
@@ -67,7 +69,13 @@ def _run(socket, script, stop):
             elif kind == "\1vol" and symbol in days:
                 send(message[1:], days[symbol][-1])
         now = dt.datetime.now(dt.UTC)
-        fields = {"symbols": len(days), "delta": 60.0, "silence": 75.0, "market": Market()}
+        fields = {
+            "symbols": len(days),
+            "delta": 60.0,
+            "horizon": 300.0,
+            "silence": 75.0,
+            "market": Market(),
+        }
         send("status|", Status(time=now, state=state, **fields, **script.more_status))
 
 

@@ -106,6 +106,9 @@ def test_the_fan_reaches_the_close_and_a_gap_is_filled(page, script):
             np.array([[0.9 * 63e-6, 3e-4], [63e-6, 4e-4], [1.1 * 63e-6, 5e-4]])
         )
 
+        ahead = "Next 5 min IV 0.0400 %² (0.0200 – 0.0900) 1-in-20 move ±0.41% 1-in-100 move ±1.23%"
+        assert page.text("#ahead").split() == ahead.split()
+
         script.publish([estimate("A", 64, time=OPEN + dt.timedelta(days=1, minutes=1))])
         wait_for_points(page, 1)
         assert page.text("#time") == "2024-01-05 09:31:00"

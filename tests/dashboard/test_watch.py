@@ -5,6 +5,7 @@ import sys
 from contextlib import contextmanager
 from types import SimpleNamespace
 
+import msgspec
 import pytest
 from rich.cells import cell_len
 from rich.console import Console
@@ -66,6 +67,13 @@ def test_the_table_shows_the_values_and_a_rising_sparkline():
     assert row.split() == ["IBM", "108.00", "40.0%", "30–54%", "2.00", "0.080", "4.00", "▁▂▃▄▅▆▇█"]
 
 
+def test_the_forecasts_follow_if_the_stream_has_them():
+    heading, row = shown([estimate("IBM", 1)])[-2:]
+    assert heading.startswith("Next 5 min")
+    assert row.split() == ["IBM", "0.040", "0.020–0.090", "±0.41%", "±1.23%"]
+    assert len(shown([msgspec.structs.replace(estimate("IBM", 1), move_95=None)])) == 3
+
+
 def test_a_symbol_with_no_calibration_is_marked_and_has_no_usual_level():
     lines = shown([estimate(name, 1) for name in ("RENDERUSDT", "IBM")], general=["RENDERUSDT"])
     assert [line.split()[:5:4] for line in lines[2:4]] == [["IBM", "1.00"], ["RENDERUSDT*", "–"]]
@@ -81,9 +89,9 @@ def test_a_pipe_is_told_who_is_losing_ticks(script):
 @pytest.mark.parametrize("name", ["[red]A[/]", "\x1b[2J\nB", "株式会社" * 9])
 def test_any_name_and_any_size_fit_80_columns(name):
     lines = shown([estimate(name, seq, 12.5 if seq == 400 else 1.0) for seq in range(1, 401)])
-    assert len(lines) == 3
+    assert len(lines) == 6
     assert max(map(cell_len, lines)) <= 80
-    assert "\x1b" not in lines[2]
+    assert "\x1b" not in "".join(lines)
     assert name[1:3] in lines[2]
     assert "1250.0% 926–1687%" in " ".join(lines[2].split())
     assert lines[2].endswith("█")

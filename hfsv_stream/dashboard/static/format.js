@@ -10,10 +10,12 @@ function fixed(value, figures, least) {
 
 export const count = (value) => value.toLocaleString("en-US");
 export const percent = orDash((value) => `${(100 * value).toFixed(1)}%`);
+/** The size of a log return, in %. */
+export const move = orDash((value) => `±${fixed(100 * value, 2, 2)}%`);
 export const multiple = orDash((value) => `${value.toFixed(2)}×`);
 export const price = orDash((value) => fixed(value, value < 10 ? 6 : 5, 2));
 /** A variance of log price, in %². */
-export const variance = orDash((value) => (value < 1e-7 ? "0.000" : fixed(1e4 * value, 3, 0)));
+export const variance = orDash((value) => (value < 1e-9 ? "0.000" : fixed(1e4 * value, 3, 0)));
 
 /** Whether a ratio to the usual level deserves a colour. */
 export const tone = (ratio) => (ratio >= 1.25 ? "hot" : ratio <= 0.8 ? "cool" : "");

@@ -48,6 +48,7 @@ function followDay() {
       if (whole.partial && day?.symbol === symbol && day.open === whole.open) return;
       day = { ...whole, clock: format.clock(whole.timezone) };
       say("name", symbol);
+      say("horizon", whole.ahead);
       say("note", whole.partial ? "The stream did not send the day so far" : "");
       document.title = `${symbol} · hfsv`;
       showDay();
@@ -96,6 +97,10 @@ function showTiles() {
   say("iv-range", range("iv", format.variance));
   say("close", format.variance(at("iv_close")));
   say("close-range", range("iv_close", format.variance));
+  say("iv-ahead", format.variance(at("iv_ahead")));
+  say("iv-ahead-range", at("iv_ahead_hi") >= 0 ? `(${range("iv_ahead", format.variance)})` : "");
+  say("move-95", format.move(at("move_95")));
+  say("move-99", format.move(at("move_99")));
 }
 
 function follow() {
