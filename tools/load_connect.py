@@ -123,7 +123,7 @@ def main() -> None:
     show("taken from the mock", f"{achieved:,.0f} a second")
     show("trades on the wire, in order", f"{count:,} of {args.rate * args.seconds:,}")
     show("CPU a message", f"{cost:.1f} µs, {cost / baseline:.1f} × the bare client's")
-    show("share of its core", f"{cost * args.rate / 1e6:.0%}")
+    show("share of its core", f"{cost * achieved / 1e6:.0%}")
     show("memory after the first second, and the last", f"{memory[0]:.1f}, {memory[-1]:.1f} MB")
 
 

@@ -71,7 +71,7 @@ def _publish_live(pipe, symbols: int, seconds: int) -> None:
 def _live(bench: Bench, symbols: int) -> float:
     """Run the market, print its figures, and give the 99th percentile of the delay in ms."""
     print(
-        f"{symbols:,} symbols at 1 s, 1,024 particles, {symbols * TICKS_PER_SYMBOL:,} packed ticks "
+        f"{symbols:,} symbols at 1 s, {symbols * TICKS_PER_SYMBOL:,} packed ticks "
         f"a second for {bench.seconds} s, with --state and -o"
     )
     spawn = multiprocessing.get_context("spawn")

@@ -33,7 +33,7 @@ log = logging.getLogger("hfsv")
 # All in seconds.
 MUTE_AFTER = 20.0  # without a message that can be read; the answers to pings prove nothing
 _HEAD_START = 0.5  # before the first connection, for subscribers that are up to find the socket
-_GATHER = 0.002  # from a tick to the message that carries it and those that follow
+_GATHER = 0.005  # from a tick to the message that carries it and those that follow
 _TURN = 0.05
 _ANNOUNCE_EVERY = 1.0
 _STEADY_AFTER = 10.0  # a connection that lasts this long has not failed
