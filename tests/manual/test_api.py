@@ -23,6 +23,7 @@ ConvergenceWarning is a HfsvWarning
 DataWarning is a HfsvWarning
 Estimate has symbol time seq observed price log_vol log_vol_lo log_vol_hi vol_annual vol_usual iv
     iv_lo iv_hi jump_var iv_ahead iv_close iv_close_lo iv_close_hi pit log_score ess
+    bin_var iv_ahead_lo iv_ahead_hi move_95 move_99
 HfsvWarning is a UserWarning
 InputError is a ValueError
 PriorWarning is a HfsvWarning
@@ -31,7 +32,7 @@ Status has protocol time state symbols delta horizon market feed_time silence la
 Subscription.alive
 Subscription.poll(timeout=0.0)
 Subscription.close()
-VolatilityFilter(calibration, *, delta=None, particles=1024, seed=0, horizon='5min')
+VolatilityFilter(calibration, *, delta=None, particles=None, seed=0, horizon='5min')
 VolatilityFilter.drops
 VolatilityFilter.run(ticks, **reading)
 VolatilityFilter.update(symbol, time, price=None, *, bid=None, ask=None)
