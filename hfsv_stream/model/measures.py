@@ -29,7 +29,7 @@ _BANDWIDTH = 3.5134 / 4.6
 _RULE_SECONDS = 60.0
 
 # Bounce leaves (squares / kernel − 1) / 2m² in a kernel whose memory is m changes of price.
-_PATIENT_BIAS = 0.15
+_PATIENT_BIAS = 0.07
 _TRUSTED_MOVES = 4.0  # the weight, in squared moves, of the belief that the kernel is unbiased
 _LEAST_SHARE = 0.25
 
@@ -80,17 +80,18 @@ def squared_move(habits: np.void) -> float:
 
 
 @inline
-def bounce(habits: np.void) -> float:
-    """What noise adds to the square of a long return: the part of a move that does not last."""
-    return max(habits["squares"] - habits["kernel"], 0.0) / max(habits["changes"], 1e-9)
-
-
-@inline
 def share(habits: np.void) -> float:
     """How much of the kernel is variance."""
     trust = _TRUSTED_MOVES * squared_move(habits) + 1e-12
     ratio = (max(habits["long_patient"], 0.0) + trust) / (max(habits["long_kernel"], 0.0) + trust)
     return min(max(ratio, _LEAST_SHARE), 1.0)
+
+
+@inline
+def bounce(habits: np.void) -> float:
+    """What noise adds to the square of a long return: the part of a move that does not last."""
+    lasting = share(habits) * habits["kernel"]
+    return max(habits["squares"] - lasting, 0.0) / max(habits["changes"], 1e-9)
 
 
 @inline
@@ -148,7 +149,7 @@ def _step_patient(measures: np.void, move: float, span: float) -> float:
     measures["waited"] += span
     if move == 0:
         return 0.0
-    excess = max(habits["squares"] / max(habits["kernel"], 1e-12) - 1, 0.1)
+    excess = max(habits["squares"] / max(share(habits) * habits["kernel"], 1e-12) - 1, 0.1)
     span = min(measures["waited"], math.sqrt(2 * _PATIENT_BIAS / excess))
     near, far = _age(measures["patient_near"], measures["patient_far"], span)
     measures["patient_near"], measures["patient_far"], measures["waited"] = near + move, far, 0.0

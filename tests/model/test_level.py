@@ -8,7 +8,7 @@ from hfsv_stream.lanes import fill, largest
 from hfsv_stream.model import level
 from hfsv_stream.model.pooled import level_law, shipped
 
-STEP = 30.0
+STEP = 10.0
 LAW = level_law(shipped(), STEP, 0.4, 1.0)[None][0]
 V = slice(level.FACTORS)
 
@@ -27,7 +27,7 @@ def run(states, law, measured, information):
             level.predict(states[n], law, law["keep"])
             for k in range(3):
                 log_mean, var = level.expect(states[n], law, law["loadings"][k], pull)
-                level.observe(states[n], pull, var, row[k] / np.exp(log_mean), information, 1e9)
+                level.observe(states[n], pull, var, row[k] / np.exp(log_mean), information[k], 1e9)
 
 
 @njit
@@ -37,9 +37,9 @@ def ahead(state, law, seconds):
 
 
 def test_the_filter_holds_the_true_state_as_often_as_it_says():
-    rng, count, information = np.random.default_rng(0), 1500, 0.3
+    rng, count, information = np.random.default_rng(0), 1500, np.array([0.04, 0.2, 0.3])
     truth, measured = later(np.zeros((count, level.STATES)), np.inf, rng), []
-    for _ in range(300):
+    for _ in range(600):
         truth = later(truth, STEP, rng)
         means = np.exp(truth @ LAW["loadings"].T - LAW["loadings"] ** 2 @ LAW["var"] / 2)
         measured.append(rng.gamma(information, means / information))
