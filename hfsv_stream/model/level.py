@@ -11,14 +11,14 @@ shape ν is the information in it, so a bin without a tick or a move is evidence
 The filter keeps the states normal. An observation u times its predicted mean updates that mean as
 a gamma's conjugate prior would, by (1 + t u) / (1 + t), where t is ν times the variance of its log;
 the states follow by their regression on it (West, Harrison and Migon 1985). They come to rest where
-u averages 1, so the kernel, which has no bias state, holds the mean variance to its own.
+u averages 1, to first order in t, so the kernel, which has no bias state, sets the scale.
 """
 
 import math
 
 import numpy as np
 
-from hfsv_stream.compiled import inline
+from hfsv_stream.compiled import inline, kernel
 from hfsv_stream.lanes import Lanes, exp, fill
 from hfsv_stream.model.bands import unforeseen
 
@@ -29,6 +29,8 @@ VARIANCE, FINE, TICKS = range(3)  # the three things that have a usual value and
 SLOWEST = (FACTORS - 1, FINE_BIAS, TICKS_BIAS)  # the state that moves each of them alone
 _OPENING_FACTOR = 1  # the one that a night's news disturbs
 _MOST_INFORMATION = 0.5  # ν of one squared normal, which is all that a bin can hold
+_ALL_OF_THE_KERNEL = 0.25  # its ν for a unit of span is 0.2 if returns are normal, or a little more
+_MOST_INFLATION = 30.0  # beyond this, the kernel itself is too small to be told
 
 # The model for one grid step; `pooled.level_law` fills it.
 LAW = np.dtype(
@@ -39,6 +41,8 @@ LAW = np.dtype(
         ("loadings", "f8", (3, STATES)),
         ("noise", "f8", (3, 2)),  # 1/ν of a measure is a + b / (changes of price expected)
         ("kernel_information", "f8"),  # its ν, for each unit of its span
+        ("clean_information", "f8"),  # that where the price does not bounce
+        ("bounce_power", "f8"),
         ("cap", "f8"),  # a measure beyond this many times its mean counts by its logarithm
         ("night_seconds", "f8"),  # how much trading a closed market stands for, at most
         ("opening_var", "f8"),
@@ -46,6 +50,15 @@ LAW = np.dtype(
 )
 
 LEVEL = np.dtype([("mean", "f8", STATES), ("cov", "f8", (STATES, STATES))])
+
+
+@kernel
+def allow_for_bounce(law: np.void, inflation: float) -> None:
+    """The more bounce inflates squares, the less `FINE` follows V and the more a kernel adds."""
+    follows = min(max(inflation, 1.0), _MOST_INFLATION) ** -law["bounce_power"]
+    for a in range(FACTORS):
+        law["loadings"][FINE, a] = follows
+    law["kernel_information"] = min(law["clean_information"] / follows**2, _ALL_OF_THE_KERNEL)
 
 
 @inline

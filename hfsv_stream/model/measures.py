@@ -28,9 +28,11 @@ FINE_SECONDS = 10.0
 _BANDWIDTH = 3.5134 / 4.6
 _RULE_SECONDS = 60.0
 
-# Bounce leaves (squares / kernel − 1) / 2m² in a kernel whose memory is m changes of price.
-_PATIENT_BIAS = 0.07
-_TRUSTED_MOVES = 4.0  # the weight, in squared moves, of the belief that the kernel is unbiased
+# Bounce leaves (inflation − 1) / 2m² in a kernel whose memory is m changes of price. These are the
+# most that each may hold. Smaller values made real thin days noisier, and larger ones biased
+# simulated coarse days.
+_MOST_BIAS, _PATIENT_BIAS = 0.4, 0.06
+_TRUSTED_MOVES = 2.0  # the weight, in squared moves, of the belief that the kernel is unbiased
 _LEAST_SHARE = 0.25
 
 _RECENT_SESSIONS, _LONG_SESSIONS = 2.0, 12.0  # the memories of the sums below
@@ -85,6 +87,12 @@ def share(habits: np.void) -> float:
     trust = _TRUSTED_MOVES * squared_move(habits) + 1e-12
     ratio = (max(habits["long_patient"], 0.0) + trust) / (max(habits["long_kernel"], 0.0) + trust)
     return min(max(ratio, _LEAST_SHARE), 1.0)
+
+
+@inline
+def inflation(habits: np.void) -> float:
+    """Squared moves over variance: 1 without noise, and tens on a coarse grid."""
+    return habits["squares"] / max(share(habits) * habits["kernel"], 1e-12)
 
 
 @inline
@@ -143,14 +151,19 @@ def _step_kernel(measures: np.void, move: float, span: float, usual: float) -> f
 
 
 @inline
+def _longest_span(habits: np.void, bias: float) -> float:
+    """The span for each step of a kernel that lets no more bounce through than this."""
+    return math.sqrt(2 * bias / max(inflation(habits) - 1, 0.1))
+
+
+@inline
 def _step_patient(measures: np.void, move: float, span: float) -> float:
     """The same for the patient kernel, which need only be aged when the price changes."""
     habits = measures["habits"]
     measures["waited"] += span
     if move == 0:
         return 0.0
-    excess = max(habits["squares"] / max(share(habits) * habits["kernel"], 1e-12) - 1, 0.1)
-    span = min(measures["waited"], math.sqrt(2 * _PATIENT_BIAS / excess))
+    span = min(measures["waited"], _longest_span(habits, _PATIENT_BIAS))
     near, far = _age(measures["patient_near"], measures["patient_far"], span)
     measures["patient_near"], measures["patient_far"], measures["waited"] = near + move, far, 0.0
     return move * (move + 2 * (near + far))
@@ -172,7 +185,8 @@ def read(
     if stamps:
         memory = _memory(habits, session_seconds)
         measures["memory_seconds"] = memory * habits["seconds"] / habits["stamps"]
-        change = _step_kernel(measures, move, stamps / memory, usual)
+        span = min(stamps / memory, _longest_span(habits, _MOST_BIAS))  # a long bin is one price
+        change = _step_kernel(measures, move, span, usual)
         patient = _step_patient(measures, move, stamps / memory)
     else:
         measures["usual"][0] += usual

@@ -12,7 +12,6 @@ from hfsv_stream.model import level
 
 Pooled = Mapping[str, Any]
 
-_ALL_OF_THE_KERNEL = 0.25  # its ν for a unit of span is 0.2 if returns are normal; ticks add a little
 _FAST_SDS = 0.1, 0.5  # a larger one is bounce on a coarse grid, and a smaller one is not measurable
 
 
@@ -22,12 +21,11 @@ def shipped() -> Pooled:
     return json.loads((files(__package__) / "pooled.json").read_text("utf-8"))
 
 
-def level_law(pooled: Pooled, delta: float, fast_sd: float, bounce: float) -> np.ndarray:
+def level_law(pooled: Pooled, delta: float, fast_sd: float, inflation: float) -> np.ndarray:
     """The `level.LAW` record for a grid of `delta` seconds.
 
     `fast_sd` is the sampler's size of a symbol's bursts. Larger ones make the fastest factor larger
-    and the fine measure noisier. `bounce` is the ratio of squared moves to the kernel: the more of
-    the fine measure is bounce, the less it follows variance, and the more the kernel adds to it.
+    and the fine measure noisier. `inflation` is the ratio of squared moves to the kernel.
     """
     given, law = pooled["level"], np.zeros((), level.LAW)
     seconds, activities = given["factor_seconds"], slice(level.FACTORS, level.FINE_BIAS)
@@ -46,7 +44,6 @@ def level_law(pooled: Pooled, delta: float, fast_sd: float, bounce: float) -> np
     bursts = np.clip(fast_sd, *_FAST_SDS) / _FAST_SDS[1]
     law["var"][0] *= bursts ** given["burst_var_power"]
     law["noise"][level.FINE, 0] *= bursts ** given["burst_noise_power"]
-    follows = max(bounce, 1.0) ** -given["bounce_power"]
-    law["loadings"][level.FINE, : level.FACTORS] = follows
-    law["kernel_information"] = min(law["kernel_information"] / follows**2, _ALL_OF_THE_KERNEL)
+    law["clean_information"], law["bounce_power"] = law["kernel_information"], given["bounce_power"]
+    level.allow_for_bounce(law[None][0], inflation)
     return law

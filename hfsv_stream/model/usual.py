@@ -15,7 +15,6 @@ from hfsv_stream.model.signals import BASIS_POINT
 ROUND_THE_CLOCK = 20 * 3600  # a session this long has no opening rush to expect
 
 _ROUGH_FACTOR = 2.0  # a first release's variance is believed within this of five-minute returns'
-_MOST_BOUNCE = 30.0  # beyond this, the kernel itself is too small to be told
 
 
 def usual_of(fit: SymbolFit, pooled: Pooled | None = None) -> Mapping[str, np.ndarray]:
@@ -49,6 +48,6 @@ def usual_variance(fit: SymbolFit) -> float:
 def law_of(fit: SymbolFit, pooled: Pooled, delta: float) -> np.ndarray:
     """A symbol's `level.LAW`."""
     habits = dict(zip(HABITS.names or (), fit.level.get("habits", ()), strict=False))
-    bounce = habits["squares"] / max(habits["kernel"], 1e-12) if habits else 1.0
+    inflation = habits["squares"] / max(habits["kernel"], 1e-12) if habits else 1.0
     fast_sd = float(np.mean(fit.posterior.get("fast_sd", 0.0)))
-    return level_law(pooled, delta, fast_sd, min(bounce, _MOST_BOUNCE))
+    return level_law(pooled, delta, fast_sd, inflation)

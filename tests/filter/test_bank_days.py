@@ -119,7 +119,9 @@ def test_a_move_over_lunch_is_not_counted(named):
     assert moved["price"][602] == pytest.approx(bins["price"][602])
 
 
-@pytest.mark.parametrize(("nights", "low", "high"), [(1, 0.15, 0.7), (3, 0.15, 0.7), (9000, -0.1, 0.15)])
+@pytest.mark.parametrize(
+    ("nights", "low", "high"), [(1, 0.15, 0.7), (3, 0.15, 0.7), (9000, -0.1, 0.15)]
+)
 def test_a_wild_day_carries_over_the_night_and_fades(nights, low, high):
     fixed, opening = constants(30.0), []
     for level in (0.0, 0.7):

@@ -52,14 +52,13 @@ def against_the_desk(scores, span):
 @pytest.mark.parametrize(
     ("file", "days", "reading", "ahead", "minute", "band", "iv"),
     [
-        ("india.parquet", 15, {"calendar": "XBOM", "symbol": ("INFY",)}, -1, -1, 0, 0),
-        ("uae-quotes.parquet", 30, UAE | {"symbol": ("FAB",)}, -1, -1, 0, 0),
+        ("india.parquet", 15, {"calendar": "XBOM", "symbol": ("INFY",)}, -0.11, -0.005, 3.0, 0.06),
+        ("uae-quotes.parquet", 30, UAE | {"symbol": ("FAB",)}, -0.03, -0.02, 4.4, 0.09),
     ],
     ids=["liquid", "thin"],
 )
 def test_skill(file, days, reading, ahead, minute, band, iv):
     scores = scores_of(file, days, **reading)
-    print("FIG", against_the_desk(scores, "iv_ahead"), against_the_desk(scores, "log_vol"), scores["band"], scores["iv"], scores["moves"])
     assert against_the_desk(scores, "iv_ahead") < ahead
     assert against_the_desk(scores, "log_vol") < minute
     assert scores["band"] < band

@@ -165,6 +165,15 @@ def fit_level(replays: Sequence[Replay], start: dict[str, Any], steps: int) -> d
     return {market: _as_level(vector) for market, vector in found.items()}
 
 
+def regress(problem: Problem, design: np.ndarray, logs: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Ridge weights on a `centred` design that best correct some rows' log forecasts."""
+    weights, ridge = np.zeros(design.shape[1]), _RIDGE * np.eye(design.shape[1])
+    for _ in range(8):
+        curvature, pull = problem.newton(design, logs + design @ weights, rows)
+        weights += 0.8 * np.linalg.solve(curvature + ridge, pull - ridge @ weights)
+    return weights
+
+
 def fit_forecast(replays: Sequence[Replay], given: pooled.Pooled) -> dict[str, list[float]]:
     """The regression's weights. Its constant leaves the mean forecast where the level has it."""
     logs, features = all_forecasts(replays, given)
@@ -172,9 +181,7 @@ def fit_forecast(replays: Sequence[Replay], given: pooled.Pooled) -> dict[str, l
     design, weights = problem.centred(features), np.zeros((len(HORIZONS), len(FEATURES)))
     for place, row in enumerate(weights):
         rows = problem.horizon == place
-        for _ in range(8):
-            curvature, pull = problem.newton(design, logs + design @ row, rows)
-            row += 0.8 * np.linalg.solve(curvature + _RIDGE * np.eye(len(row)), pull - _RIDGE * row)
+        row += regress(problem, design, logs, rows)
         lost = problem.constants(logs + features @ row) - problem.constants(logs)
         row[FEATURES.index("constant")] = np.average(lost[rows], weights=problem.weight[rows])
     return dict(zip(FEATURES, weights.T.round(3).tolist(), strict=True))

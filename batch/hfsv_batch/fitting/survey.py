@@ -58,8 +58,7 @@ def since_last_change(days: Sequence[Day]) -> list[Day]:
     prices = [observed(day)["price"] for day in days]
     for k in range(len(days) - 1, 0, -1):
         split = has_split(np.median(prices[k - 1][-9:]), np.median(prices[k][:9]))
-        if split or _has_new_tick(prices[k - 1], np.concatenate(prices[k:])
-        ):
+        if split or _has_new_tick(prices[k - 1], np.concatenate(prices[k:])):
             warnings.warn(
                 f"the {'price' if split else 'tick'} changes scale on {days[k].date}, so the "
                 f"{k} day{'s' * (k > 1)} before that {'are' if k > 1 else 'is'} left out",

@@ -14,7 +14,8 @@ from hfsv_stream.model.level import FINE, TICKS, VARIANCE
 
 _GUESS_VAR = 4.0  # of the log of the general prior's variance: a day's sd from 0.2% to 11%
 _CHANGE_INFORMATION = 0.25  # what a change of price says of that log
-_SURVEYED_VAR = 0.7  # the doubt that remains of each rate, mostly since bounce inflates it
+_SURVEYED_VAR = 0.7  # of the log of a rate, from so few changes and so short a time
+_MOST_BOUNCE = 4.0
 
 
 @inline
@@ -29,12 +30,25 @@ def begin(symbol: np.void, law: np.void) -> None:
 
 
 @inline
+def _bounce_seen(survey: np.void) -> float:
+    """The log of the fine measure over the kernel, from 0 up to that of a very coarse grid."""
+    found = survey["found"]
+    return min(math.log(max(found[FINE] / (found[VARIANCE] + 1e-12), 1.0)), _MOST_BOUNCE)
+
+
+@inline
+def _surveyed_var(survey: np.void) -> float:
+    """The doubt that remains of each rate: the truth may be at either measure, or beyond it."""
+    return _SURVEYED_VAR + (_bounce_seen(survey) / 2) ** 2
+
+
+@inline
 def doubt(symbol: np.void) -> float:
     """The variance that a survey under way adds to that of log variance."""
     survey = symbol["survey"]
     if not (survey["under_way"] and symbol["usual"]["general"]):
         return 0.0
-    return _SURVEYED_VAR + 1 / (1 / _GUESS_VAR + _CHANGE_INFORMATION * survey["changes"])
+    return _surveyed_var(survey) + 1 / (1 / _GUESS_VAR + _CHANGE_INFORMATION * survey["changes"])
 
 
 @inline
@@ -54,7 +68,7 @@ def take(symbol: np.void, move: float, stamps: int) -> None:
     rates[TICKS] = math.log(found[TICKS] / survey["usual"][TICKS])
     if symbol["usual"]["general"]:
         # So short a kernel is too noisy alone, and the fine measure too high.
-        seen = math.log((found[VARIANCE] + found[FINE]) / 2 / survey["usual"][VARIANCE])
+        seen = math.log(found[FINE] / survey["usual"][VARIANCE]) - _bounce_seen(survey) / 2
         weight = 1 / (1 + _GUESS_VAR * _CHANGE_INFORMATION * survey["changes"] ** 2)
         rates[VARIANCE] = weight * symbol["usual"]["log_rates"][VARIANCE] + (1 - weight) * seen
         symbol["today"]["model"] = math.exp(rates[VARIANCE]) * survey["usual"][VARIANCE]
@@ -62,12 +76,13 @@ def take(symbol: np.void, move: float, stamps: int) -> None:
     if survey["changes"] >= general.SURVEYED_CHANGES:
         survey["under_way"] = False
         for row in range(0 if symbol["usual"]["general"] else FINE, 3):
-            level.widen(symbol["level"], level.SLOWEST[row], _SURVEYED_VAR)
+            level.widen(symbol["level"], level.SLOWEST[row], _surveyed_var(survey))
 
 
 @inline
 def absorb(symbol: np.void, law: np.void) -> None:
     """Move the slowest states into the rates, or they would fade back to the survey's."""
+    level.allow_for_bounce(law, measures.inflation(symbol["measures"]["habits"]))
     mean = symbol["level"]["mean"]
     for state in level.SLOWEST:
         for row in range(3):
