@@ -122,3 +122,14 @@ def test_a_new_tick_among_the_days_is_noticed():
         day.prints["price"] = np.round(day.prints["price"] * 4) / 4
     with pytest.warns(DataWarning, match="tick changes scale on 2024-01-04"):
         assert calibrate(days).dates == (days[2].date, days[3].date)
+
+
+@pytest.mark.parametrize("delta", [1.0, 60.0])
+def test_a_calibration_serves_another_grid(delta):
+    days, fit, found, _ = stock("wide")
+    bank = ParticleBank(["SIM"], [fit], FilterSettings(delta, 64), MARKET.seconds_per_year)
+    other = [bank.step(live_bins([day.binned(delta)])) for day in days[8:14]]
+    ratios = closes(other)["iv"] / closes(found[:6])["iv"]
+    assert np.median(ratios) == pytest.approx(1, abs=0.15)
+    means = [np.concatenate(side)["log_vol"].mean() for side in (other, found[:6])]
+    assert means[0] == pytest.approx(means[1], abs=0.12)

@@ -13,7 +13,7 @@ from hfsv_batch.settings import FitSettings
 from hfsv_stream.errors import ConvergenceWarning, InputError, ZeroReturnWarning
 from hfsv_stream.ticks.records import Day
 from tests.model.law import MARKET, PAPER, SESSION, constants, simulate
-from tools.plain_sweep import PlainChain
+from tools.benchmarks.plain_sweep import PlainChain
 
 pytestmark = pytest.mark.filterwarnings("ignore::hfsv_stream.errors.ConvergenceWarning")
 

@@ -1,6 +1,6 @@
 """What each part of the `market` model earns, on the corpus's development days.
 
-    HFSV_TICK_DATA=FOLDER python tools/studies/ablation.py
+    HFSV_TICK_DATA=FOLDER python -m tools.studies.ablation
 
 A part is switched off and nothing is fitted again, so each row is the most that it can be worth.
 The last row has neither particles nor level: it is one regression on trailing ratios to the
@@ -13,18 +13,18 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pool import Problem, market_of, regress
-from replays import Replay, replay
-from samples import DELTA, SETS, folds
 from scipy.signal import lfilter
-from scoreboard import against_best, parser_for, pooled_without, score
-from study_results import print_table
 
 from hfsv_batch.fitting.patterns import fit_patterns
 from hfsv_stream.filter.level.forecast import FEATURES, HORIZONS
 from hfsv_stream.filter.settings import FilterSettings
 from hfsv_stream.model import season
 from hfsv_stream.model.signals import BASIS_POINT
+from tools.results import print_table
+from tools.studies.pool import Problem, market_of, regress
+from tools.studies.replays import Replay, replay
+from tools.studies.samples import DELTA, SETS, folds
+from tools.studies.scoreboard import against_best, parser_for, pooled_without, score
 
 _MEMORIES = (30_000.0, 3000.0, 400.0, 60.0)
 _AHEAD = HORIZONS.index(FilterSettings.horizon)

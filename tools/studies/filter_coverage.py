@@ -1,6 +1,6 @@
 """How often the live filter's 95% intervals cover the truth, on the paper's simulated days.
 
-    python tools/filter_coverage.py [--calibrations 6] [--days 50] [--delta 5 1] [--model paper]
+    python -m tools.studies.filter_coverage [--calibrations 6] [--days 50] [--delta 5 1]
 
 Each cell pools several calibrations, made on days of their own, so that one unlucky calibration
 does not decide it. Every day opens at $100: the noise is in cents, so in log price it would change
@@ -13,7 +13,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from study_results import RESULTS, print_table, remembered
 
 from hfsv_batch.fitting.run import fit_symbol
 from hfsv_batch.settings import FitSettings
@@ -21,6 +20,7 @@ from hfsv_stream.filter.bank import ParticleBank
 from hfsv_stream.filter.settings import FilterSettings
 from hfsv_stream.simulation.days import MARKET, simulate_days
 from hfsv_stream.simulation.design import PAPER, Design
+from tools.results import RESULTS, print_table, remembered
 
 CALIBRATION_DAYS = 5
 CHAINS = 3  # times the days, these fit in one set of vector lanes

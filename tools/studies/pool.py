@@ -1,6 +1,6 @@
 """Fit the numbers that all symbols share, and write hfsv_stream/model/pooled.json.
 
-    HFSV_TICK_DATA=FOLDER python tools/studies/pool.py [--steps 3] [--resume]
+    HFSV_TICK_DATA=FOLDER python -m tools.studies.pool [--steps 3] [--resume]
 
 It reads the development days alone. Each market weighs the same, and so do its sets.
 
@@ -25,15 +25,15 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-import simulated
-from replays import Replay, all_forecasts, replay
-from samples import SETS, Fold, folds
-from scoreboard import LEFT_OUT, parser_for
 
 from hfsv_stream.filter.level.forecast import FEATURES, HORIZONS
 from hfsv_stream.model import pooled
 from hfsv_stream.model.usual import ROUND_THE_CLOCK
 from hfsv_stream.simulation.days import MARKET
+from tools.studies import simulated
+from tools.studies.replays import Replay, all_forecasts, replay
+from tools.studies.samples import SETS, Fold, folds
+from tools.studies.scoreboard import LEFT_OUT, parser_for
 
 # Round numbers from the samplers' fits and a first look at the corpus. The loss is flat in many
 # directions, such as all variances and all noises together, and a penalty holds those here.

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 from numba import njit
-from samples import DELTA, Fold
 
 from hfsv_batch.evaluation.yardsticks import Tables
 from hfsv_batch.fitting.levels import first_state, live_bins
@@ -19,6 +18,7 @@ from hfsv_stream.filter.settings import FilterSettings
 from hfsv_stream.model import level
 from hfsv_stream.model.fit import SymbolFit
 from hfsv_stream.model.pooled import Pooled
+from tools.studies.samples import DELTA, Fold
 
 _FEATURES = len(forecast.FEATURES)
 _WARM_UP_DAYS = 2

@@ -16,7 +16,6 @@ from pathlib import Path
 from typing import TypeVar
 
 import polars as pl
-from study_results import RESULTS
 
 from hfsv_batch.evaluation.walk import read_histories
 from hfsv_batch.evaluation.yardsticks import Tables, measure, tables
@@ -32,6 +31,7 @@ from hfsv_stream.output import atomic
 from hfsv_stream.reading.options import ReadOptions
 from hfsv_stream.reading.source import open_ticks
 from hfsv_stream.ticks.records import Day
+from tools.results import RESULTS
 
 T = TypeVar("T")
 

@@ -1,6 +1,6 @@
 """Simulation-based calibration of the `paper` model's fit (Talts et al. 2018).
 
-python tools/sbc.py [--runs 300] [--delta 30] [--results results]
+python -m tools.studies.sbc [--runs 300] [--delta 30] [--results results]
 
 Each run draws parameters from the prior and a day from the exact model, with leverage and a tenth
 of its bins missing, and then fits it as a user would, warm-up and all. If the fit is right, the
@@ -15,7 +15,6 @@ from pathlib import Path
 
 import numpy as np
 from scipy import special, stats
-from study_results import RESULTS, print_table, remembered
 
 from hfsv_batch.fitting import priors
 from hfsv_batch.fitting.run import fit_symbol
@@ -24,6 +23,7 @@ from hfsv_stream.errors import ConvergenceWarning
 from hfsv_stream.simulation.days import MARKET
 from hfsv_stream.simulation.efficient import ornstein_uhlenbeck
 from hfsv_stream.ticks.records import BIN, SECOND, Day
+from tools.results import RESULTS, print_table, remembered
 
 PRIORS = {
     "mu": (0.0, 2e-7),

@@ -1,6 +1,6 @@
 """Every measure of the `market` model, on every real set of several days.
 
-    HFSV_TICK_DATA=FOLDER python tools/studies/scoreboard.py [--unseen] [--sets india silver]
+    HFSV_TICK_DATA=FOLDER python -m tools.studies.scoreboard [--unseen] [--sets india silver]
 
 Without --unseen it scores the development days, which is what to do while choosing anything. Each
 set is filtered with the pooled numbers that pool.py fitted without its market, if it has been run.
@@ -17,8 +17,6 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from samples import DELTA, SETS, Fold, folds
-from study_results import RESULTS, print_table
 
 from hfsv_batch.evaluation.scores import match, summarise
 from hfsv_batch.evaluation.yardsticks import MOVES, Tables
@@ -28,6 +26,8 @@ from hfsv_stream.filter.estimate import as_frame
 from hfsv_stream.filter.settings import FilterSettings
 from hfsv_stream.model.general import general_fit
 from hfsv_stream.model.pooled import Pooled, shipped
+from tools.results import RESULTS, print_table
+from tools.studies.samples import DELTA, SETS, Fold, folds
 
 LEFT_OUT = RESULTS / "pooled"
 QUICK_DRAWS = 50

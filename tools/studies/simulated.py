@@ -1,6 +1,6 @@
 """The `market` model against known truth, on the market simulator.
 
-    python tools/studies/simulated.py [--runs 8] [--days 25] [--uncalibrated]
+    python -m tools.studies.simulated [--runs 8] [--days 25] [--uncalibrated]
 
 Each run calibrates on five days and filters on through those after them. With --uncalibrated each
 day is the first of a symbol without a calibration, and the band is judged from its fifth minute on.
@@ -14,9 +14,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-from samples import DELTA, kept
 from scipy.signal import lfilter
-from study_results import RESULTS, print_table
 
 from hfsv_batch.fitting.levels import live_bins, with_level
 from hfsv_batch.fitting.run import sample
@@ -29,6 +27,8 @@ from hfsv_stream.model.general import general_fit
 from hfsv_stream.simulation.days import MARKET, simulate_days
 from hfsv_stream.simulation.design import COARSE, ONE_TICK, THIN, WIDE, Design
 from hfsv_stream.ticks.records import Day
+from tools.results import RESULTS, print_table
+from tools.studies.samples import DELTA, kept
 
 STOCKS = {
     "$180, trades": WIDE,

@@ -1,9 +1,9 @@
 """Put `hfsv stream` under load and through faults, on loopback, and print what it did.
 
-    python tools/load.py                  market, latency, rates and estimates
-    python tools/load.py faults           kills, memory, flood, malformed and read-only
-    python tools/load.py capacity         more and more symbols, until the estimates come late
-    python tools/load.py market --symbols 2000 --seconds 60
+    python -m tools.load                  market, latency, rates and estimates
+    python -m tools.load faults           kills, memory, flood, malformed and read-only
+    python -m tools.load capacity         more and more symbols, until the estimates come late
+    python -m tools.load market --symbols 2000 --seconds 60
 
 The stream is a process of its own, pinned to one core; the publisher and the subscriber have the
 other cores. It runs on Linux, and its files go to TMPDIR.
@@ -13,21 +13,20 @@ import argparse
 import tempfile
 from pathlib import Path
 
-import load_faults
-import load_speed
-from load_rig import Bench
+from tools.load import faults, speed
+from tools.load.rig import Bench
 
 RUNS = {
-    "market": load_speed.market,
-    "latency": load_speed.latency,
-    "rates": load_speed.rates,
-    "estimates": load_speed.estimates,
-    "capacity": load_speed.capacity,
-    "kills": load_faults.kills,
-    "memory": load_faults.memory,
-    "flood": load_faults.flood,
-    "malformed": load_faults.malformed,
-    "read-only": load_faults.read_only,
+    "market": speed.market,
+    "latency": speed.latency,
+    "rates": speed.rates,
+    "estimates": speed.estimates,
+    "capacity": speed.capacity,
+    "kills": faults.kills,
+    "memory": faults.memory,
+    "flood": faults.flood,
+    "malformed": faults.malformed,
+    "read-only": faults.read_only,
 }
 GROUPS = {
     "speed": ["market", "latency", "rates", "estimates"],

@@ -1,7 +1,7 @@
 """The paper's first and fourth studies: one day's volatility and parameters, by Δ and noise.
 
-    python tools/study_paths.py                    a simulated day, beside its truth
-    python tools/study_paths.py FILE --name ibm    a real day of mid-quotes, down to 1 s
+    python -m tools.studies.paper_paths                    a simulated day, beside its truth
+    python -m tools.studies.paper_paths FILE --name ibm    a real day of mid-quotes, down to 1 s
 
 Each writes NAME-paths.png and NAME-densities.png, and prints a table of integrated variance.
 Run it again to resume; delete results/paths to start over.
@@ -18,8 +18,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 from scipy.stats import gaussian_kde
-from study_fits import PRIORS, VARIANTS, paper_fit
-from study_results import RESULTS, print_table, remembered
 
 from hfsv_batch.realized.measures import realized_kernel
 from hfsv_batch.realized.table import read_prices
@@ -29,6 +27,8 @@ from hfsv_stream.simulation.days import simulate_days
 from hfsv_stream.simulation.design import PAPER, TICK_SIZE
 from hfsv_stream.ticks.days import read_days
 from hfsv_stream.ticks.records import SECOND, Day
+from tools.results import RESULTS, print_table, remembered
+from tools.studies.paper_fits import PRIORS, VARIANTS, paper_fit
 
 PARAMETERS = {"alpha": "α̂", "theta": "log₁₀ θ̂", "tau2": "log₁₀ τ̂²", "xi2": "log₁₀ ξ²"}
 RUNAWAY = 1000  # a draw of IV this many times the reference shows a chain that has diverged

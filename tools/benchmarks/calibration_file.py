@@ -1,6 +1,6 @@
 """Write and load a calibration of many symbols, beside a bare read of the same file.
 
-python tools/bench_calibration_file.py [--symbols 10000]
+python -m tools.benchmarks.calibration_file [--symbols 10000]
 """
 
 import argparse

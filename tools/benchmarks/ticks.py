@@ -1,6 +1,6 @@
 """Time reading, cleaning and binning a generated Daily TAQ file, beside a bare Polars scan.
 
-    python tools/bench_ticks.py [--rows 20000000] [--quotes] [--memory-only]
+    python -m tools.benchmarks.ticks [--rows 20000000] [--quotes] [--memory-only]
 
 Each job runs in a process of its own, which reports its wall time, CPU time and peak memory.
 Polars parses the same columns into one frame, and as a stream; ratios are to the faster of the two.

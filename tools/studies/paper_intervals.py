@@ -1,6 +1,6 @@
 """The paper's second study: how often a 95% interval covers a day's true integrated variance.
 
-    python tools/study_intervals.py [--days 300] [--other-days 300] [--draws 50]
+    python -m tools.studies.paper_intervals [--days 300] [--other-days 300] [--draws 50]
 
 Run it again to resume; delete results/intervals to start over.
 """
@@ -8,12 +8,12 @@ Run it again to resume; delete results/intervals to start over.
 import argparse
 
 import numpy as np
-from study_fits import VARIANTS, paper_fit
-from study_results import RESULTS, print_table, remembered
 
 from hfsv_stream.simulation.days import simulate_days
 from hfsv_stream.simulation.design import PAPER
 from hfsv_stream.ticks.records import Day
+from tools.results import RESULTS, print_table, remembered
+from tools.studies.paper_fits import VARIANTS, paper_fit
 
 DELTAS = (300, 60, 30, 15, 5)
 KERNELS = ("kernel, returns resampled", "kernel, terms resampled")

@@ -13,11 +13,11 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-from load_rig import HFSV, Bench, Running, names, running, show, ticks_of
 
 import hfsv_stream
 from hfsv_stream.feed.wire import messages
 from hfsv_stream.filter.live import VolatilityFilter
+from tools.load.rig import HFSV, Bench, Running, names, running, show, ticks_of
 
 KILLS, DAYS, MALFORMED = 8, 20, 100_000
 

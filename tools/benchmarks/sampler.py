@@ -1,6 +1,6 @@
 """The sampler beside the plain Gibbs sweep, and how it scales.
 
-python tools/bench_sampler.py [5s 5s-leverage 1s 1s-leverage scaling memory converge]
+python -m tools.benchmarks.sampler [5s 5s-leverage 1s 1s-leverage scaling memory converge]
 
 The first four fit the `paper` model to one simulated day, on one core. Both samplers have the
 same priors, and neither's warm-up is timed; the plain chain starts at the posterior median.
@@ -21,8 +21,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from plain_sweep import PlainChain
-from study_results import print_table
 
 from hfsv_batch.diagnostics import ess
 from hfsv_batch.fitting import priors, units
@@ -36,6 +34,8 @@ from hfsv_stream.lanes import WIDTH
 from hfsv_stream.simulation.days import MARKET, simulate_days
 from hfsv_stream.simulation.design import PAPER, WIDE, Design
 from hfsv_stream.ticks.records import Day
+from tools.benchmarks.plain_sweep import PlainChain
+from tools.results import print_table
 
 NOISE_PRIOR = {"xi2": (2.5e-7, 1e-6)}  # the paper's: the plain sweep needs it conjugate
 PLAIN_SECONDS = {5.0: 25.0, 1.0: 70.0}

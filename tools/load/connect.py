@@ -1,6 +1,6 @@
 """How `hfsv connect` keeps up with a mock of Binance on loopback.
 
-    python tools/load_connect.py [--rate 50000] [--seconds 60]
+    python -m tools.load.connect [--rate 50000] [--seconds 60]
 
 The mock sends trades of ten symbols at a steady rate, in a write each millisecond. `hfsv connect`
 runs on one core with --record, and a subscriber checks every trade id. The baseline is a bare
@@ -21,10 +21,10 @@ from contextlib import contextmanager
 
 import numpy as np
 import zmq
-from load_rig import HFSV, OTHER_CORES, STREAM_CORE, Running, show
 from websockets.server import ServerProtocol
 
 from hfsv_stream.feed.wire import messages
+from tools.load.rig import HFSV, OTHER_CORES, STREAM_CORE, Running, show
 
 SYMBOLS = [f"COIN{number}USDT" for number in range(10)]
 TRADE = (

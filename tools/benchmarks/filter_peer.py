@@ -1,4 +1,4 @@
-"""The bootstrap filter of `particles`, for bench_filter.py, which runs this in its own Python.
+"""The bootstrap filter of `particles`, for filter.py, which runs this in its own Python.
 
 It reads the `paper` model's parameters for one bin, and log prices, as JSON; and prints the
 CPU seconds that the day took for that model and for the package's own, which has no noise.

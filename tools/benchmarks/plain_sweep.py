@@ -4,7 +4,7 @@
     h_{j+1} = α + θ (h_j − α) + τ η_j
 
 It draws x by FFBS, then μ and ξ², the mixture indicators, h by FFBS, and α, θ, τ and ρ, each
-given all else. It is the baseline of bench_sampler.py, and a second opinion on the posterior.
+given all else. It is the baseline of sampler.py, and a second opinion on the posterior.
 Prices are in basis points. Below, h[j] belongs to the step from x[j] to x[j + 1].
 """
 

@@ -8,10 +8,10 @@ import time
 
 import numpy as np
 import zmq
-from load_rig import ANY_PORT, Bench, Running, names, running, show
 
 from hfsv_stream.feed.wire import messages, packed_estimates
 from hfsv_stream.numbering import count_up
+from tools.load.rig import ANY_PORT, Bench, Running, names, running, show
 
 SECOND = 10**9
 OPEN = 1_704_378_600 * SECOND  # 2024-01-04, 09:30 in New York

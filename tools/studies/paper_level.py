@@ -1,6 +1,6 @@
 """The paper's third study: sampling faster does not pin α̂ down; watching longer does.
 
-    python tools/study_level.py [--days 10] [--draws 50]
+    python -m tools.studies.paper_level [--days 10] [--draws 50]
 
 Were log volatility seen at N steps, with prior sd b and known θ̂ and τ̂²,
 
@@ -15,12 +15,12 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from study_fits import PRIORS, paper_fit
-from study_results import RESULTS, print_table, remembered
 
 from hfsv_stream.simulation.days import simulate_days
 from hfsv_stream.simulation.design import PAPER
 from hfsv_stream.ticks.records import Day
+from tools.results import RESULTS, print_table, remembered
+from tools.studies.paper_fits import PRIORS, paper_fit
 
 DESIGN = replace(PAPER, theta=1 / 900)
 DELTAS = (60, 30, 15, 5)
