@@ -33,7 +33,7 @@ def past_ticks(tmp_path_factory):
 @pytest.fixture(scope="session")
 def calibration_file(past_ticks):
     """The market model fitted to `past_ticks` at 5 s, with few draws."""
-    from hfsv_batch.calibration import calibrate
+    from hfsv_batch.overnight.calibrate import calibrate
 
     path = past_ticks.with_name("cal.nc")
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from hfsv_stream.output import atomic
+from hfsv_stream.writing.atomic import atomic
 
 RESULTS = Path("results")
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 __all__ = ["calibrate"]
 
 if TYPE_CHECKING:
-    from hfsv_batch.calibration import calibrate
+    from hfsv_batch.overnight.calibrate import calibrate
 else:
 
     def __getattr__(name: str) -> object:
         if name != "calibrate":
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from hfsv_batch.calibration import calibrate
+        from hfsv_batch.overnight.calibrate import calibrate
 
         return calibrate
 

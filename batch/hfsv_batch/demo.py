@@ -15,7 +15,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from hfsv_batch.calibration import calibrate
+from hfsv_batch.overnight.calibrate import calibrate
 from hfsv_stream.dashboard.server import announce, serve
 from hfsv_stream.errors import ConvergenceWarning
 from hfsv_stream.feed.local import LocalFeed, local_feed

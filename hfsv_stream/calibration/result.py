@@ -11,10 +11,10 @@ import polars as pl
 
 from hfsv_stream.calibration.layout import PATH
 from hfsv_stream.calibration.writer import require_days, write_calibration
-from hfsv_stream.durations import seconds
 from hfsv_stream.errors import InputError
 from hfsv_stream.model.fit import Model, SymbolFit
 from hfsv_stream.reading.options import Price
+from hfsv_stream.ticks.durations import seconds
 from hfsv_stream.ticks.hours import Market
 
 

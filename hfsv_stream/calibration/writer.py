@@ -11,7 +11,7 @@ import numpy as np
 from hfsv_stream.calibration import layout
 from hfsv_stream.errors import InputError
 from hfsv_stream.model.fit import SymbolFit
-from hfsv_stream.output import atomic
+from hfsv_stream.writing.atomic import atomic
 
 _Key = tuple[str, str, tuple[str, ...]]  # group, variable, dimensions
 

@@ -37,8 +37,8 @@ def filter(
     from hfsv_stream.filter.files import filter_source, precedent
     from hfsv_stream.filter.priors import no_calibration, read_fits
     from hfsv_stream.reading.source import open_ticks
-    from hfsv_stream.tables import csv_text, table_writer
     from hfsv_stream.ticks.contracts import calibrated_as
+    from hfsv_stream.writing.tables import csv_text, table_writer
 
     rows = 0
     notices: list[str] = []

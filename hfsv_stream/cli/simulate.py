@@ -60,7 +60,7 @@ def simulate(
 
     from hfsv_stream.simulation.days import simulate_days
     from hfsv_stream.simulation.design import PAPER, STOCKS
-    from hfsv_stream.tables import csv_text, table_writer
+    from hfsv_stream.writing.tables import csv_text, table_writer
 
     if not 1 <= days <= _MOST_DAYS:
         raise InputError(f"--days {days} is out of range; use 1 to {_MOST_DAYS:,}")

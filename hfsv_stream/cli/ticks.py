@@ -27,7 +27,7 @@ def ticks(
     from hfsv_stream.reading.frames import SCHEMA, cleaned_frames
     from hfsv_stream.reading.source import open_ticks
     from hfsv_stream.reading.symbols import listed
-    from hfsv_stream.tables import table_writer
+    from hfsv_stream.writing.tables import table_writer
 
     kept = 0
     with table_writer(output, SCHEMA) if output else nullcontext(lambda _: None) as write:

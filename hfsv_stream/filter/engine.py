@@ -14,11 +14,11 @@ from hfsv_stream.filter.bank import ParticleBank
 from hfsv_stream.filter.settings import FilterSettings
 from hfsv_stream.model.fit import SymbolFit
 from hfsv_stream.model.general import general_fit
-from hfsv_stream.numbering import count_up
 from hfsv_stream.ticks.binner import Binner
 from hfsv_stream.ticks.contracts import calibrated_as
 from hfsv_stream.ticks.grid import END_OF_TIME, NOW
 from hfsv_stream.ticks.leaps import LeapGuard
+from hfsv_stream.ticks.numbering import count_up
 from hfsv_stream.ticks.records import BIN, TICK
 
 MAX_DRAWS = 256  # as many as the bank reads of a fit

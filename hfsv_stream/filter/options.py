@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from hfsv_stream.durations import seconds
 from hfsv_stream.errors import InputError
 from hfsv_stream.filter.settings import DEFAULT_PARTICLES, FilterSettings
+from hfsv_stream.ticks.durations import seconds
 
 MAX_PARTICLES = 1 << 20
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hfsv_stream.compiled import inline, kernel
+from hfsv_stream.lanes.compiled import inline, kernel
 from hfsv_stream.model.fit import SymbolFit
 from hfsv_stream.model.pooled import Pooled
 from hfsv_stream.model.signals import BASIS_POINT

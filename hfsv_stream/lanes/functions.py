@@ -2,7 +2,7 @@
 
 import math
 
-from hfsv_stream.compiled import inline
+from hfsv_stream.lanes.compiled import inline
 from hfsv_stream.lanes.vector import Lanes, from_bits, nearest, to_bits, where
 
 _LOG_2 = math.log(2)

@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from hfsv_stream.compiled import inline
+from hfsv_stream.lanes.compiled import inline
 from hfsv_stream.lanes.functions import log
 from hfsv_stream.lanes.vector import FLOATS, WIDTH, WORDS, Lanes, broadcast, lanes, sqrt
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from hfsv_stream.compiled import inline
 from hfsv_stream.lanes import WIDTH
+from hfsv_stream.lanes.compiled import inline
 
 Z_95 = 1.959964
 

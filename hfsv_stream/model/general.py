@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hfsv_stream.compiled import kernel
+from hfsv_stream.lanes.compiled import kernel
 from hfsv_stream.model import pooled, season
 from hfsv_stream.model.fit import SymbolFit
 

@@ -18,8 +18,8 @@ import math
 
 import numpy as np
 
-from hfsv_stream.compiled import inline, kernel
 from hfsv_stream.lanes import Lanes, exp, fill
+from hfsv_stream.lanes.compiled import inline, kernel
 from hfsv_stream.model.bands import unforeseen
 
 FACTORS, ACTIVITIES = 5, 3

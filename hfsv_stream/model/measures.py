@@ -19,7 +19,7 @@ import math
 
 import numpy as np
 
-from hfsv_stream.compiled import inline, kernel
+from hfsv_stream.lanes.compiled import inline, kernel
 
 FINE_SECONDS = 10.0
 

@@ -9,8 +9,8 @@ A price that would land at a distance d from the last one is shown unchanged wit
 
 import math
 
-from hfsv_stream.compiled import inline
 from hfsv_stream.lanes import Lanes, exp, sqrt
+from hfsv_stream.lanes.compiled import inline
 
 
 @inline

@@ -7,8 +7,8 @@ loses its middle. Each term averages zero over a regular day, so α stays the me
 
 import numpy as np
 
-from hfsv_stream.compiled import inline
 from hfsv_stream.lanes import Lanes, clip, exp, fill, log
+from hfsv_stream.lanes.compiled import inline
 
 TERMS = 14  # in the sampler and the particles
 LEVEL_TERMS = 28  # in the patterns of the level

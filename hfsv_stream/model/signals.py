@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hfsv_stream.compiled import inline, kernel
+from hfsv_stream.lanes.compiled import inline, kernel
 
 BASIS_POINT = 1e-4
 DIFFUSE = 1e8  # the variance, in bp², of a price about which nothing is known

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from hfsv_stream.compiled import kernel
+from hfsv_stream.lanes.compiled import kernel
 from hfsv_stream.ticks.records import DAY, TICK
 
 ROW = np.dtype(

@@ -7,8 +7,8 @@ from collections.abc import Callable, Collection, Iterator
 import numpy as np
 import polars as pl
 
-from hfsv_stream.compiled import kernel
 from hfsv_stream.errors import DataWarning, InputError
+from hfsv_stream.lanes.compiled import kernel
 from hfsv_stream.reading.best_quote import NOT_FIRM, ROW
 from hfsv_stream.reading.checks.columns import check_unused_columns
 from hfsv_stream.reading.checks.signs import Signs

@@ -14,8 +14,8 @@ from typing import IO
 
 import numpy as np
 
-from hfsv_stream.compiled import kernel
 from hfsv_stream.errors import InputError
+from hfsv_stream.lanes.compiled import kernel
 
 MEMORY_BYTES = 192 << 20
 BATCH_ROWS = 1 << 17

@@ -10,8 +10,8 @@ import polars as pl
 
 from hfsv_stream.errors import InputError
 from hfsv_stream.reading.files.codes import by_code
-from hfsv_stream.tables import FORMULA_START
 from hfsv_stream.ticks.contracts import is_spread, product_of
+from hfsv_stream.writing.tables import FORMULA_START
 
 MAX_SYMBOL_LENGTH = 64
 MAX_CONTRACTS = np.iinfo(np.int16).max

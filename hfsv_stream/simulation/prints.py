@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hfsv_stream.compiled import kernel
+from hfsv_stream.lanes.compiled import kernel
 from hfsv_stream.simulation.design import TICK_SIZE, Design
 from hfsv_stream.simulation.efficient import STEPS_PER_SECOND, EfficientPath, ornstein_uhlenbeck
 

@@ -14,7 +14,7 @@ jumps and outliers pass, and are the model's to explain.
 
 from typing import Any
 
-from hfsv_stream.compiled import inline
+from hfsv_stream.lanes.compiled import inline
 
 REASONS = (
     "malformed",

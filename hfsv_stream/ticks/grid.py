@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from hfsv_stream.compiled import inline, kernel
+from hfsv_stream.lanes.compiled import inline, kernel
 from hfsv_stream.ticks import cleaning
 from hfsv_stream.ticks.records import DAY, SECOND
 

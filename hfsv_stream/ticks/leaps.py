@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from hfsv_stream.compiled import inline, kernel
+from hfsv_stream.lanes.compiled import inline, kernel
 from hfsv_stream.ticks.grid import END_OF_TIME, LEAP, is_sound
 from hfsv_stream.ticks.records import SECOND, TICK
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from hfsv_batch.summaries import summarise
+from hfsv_batch.summary.quantities import summarise
 from hfsv_stream import VolatilityFilter, load_calibration
 from hfsv_stream.simulation.days import simulate_days
 from hfsv_stream.simulation.design import WIDE

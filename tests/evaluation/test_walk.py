@@ -8,7 +8,7 @@ import pytest
 from hfsv_batch.cli.evaluate import evaluate
 from hfsv_batch.evaluation.text import scores_text
 from hfsv_batch.evaluation.walk import calibrate_for, read_histories
-from hfsv_batch.settings import FitSettings
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_stream.errors import DataWarning, InputError
 from hfsv_stream.reading.source import open_ticks
 from hfsv_stream.simulation.days import simulate_days

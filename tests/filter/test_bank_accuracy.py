@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from hfsv_batch.fitting.run import fit_symbol
-from hfsv_batch.settings import FitSettings
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_stream.errors import ConvergenceWarning
 from hfsv_stream.filter.cloud import layout as at
 from tests.filter.banks import YEAR, make_bank, run

@@ -9,8 +9,8 @@ import pytest
 
 from hfsv_batch.fitting.levels import live_bins
 from hfsv_batch.fitting.run import fit_symbol
-from hfsv_batch.settings import FitSettings
-from hfsv_batch.summaries import annual_percent, human_table
+from hfsv_batch.fitting.settings import FitSettings
+from hfsv_batch.summary.quantities import annual_percent, human_table
 from hfsv_stream.errors import ConvergenceWarning, DataWarning
 from hfsv_stream.filter.bank import ParticleBank
 from hfsv_stream.filter.settings import FilterSettings

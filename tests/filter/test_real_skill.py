@@ -16,7 +16,7 @@ from hfsv_batch.evaluation.walk import read_histories
 from hfsv_batch.evaluation.yardsticks import measure, tables
 from hfsv_batch.fitting.levels import live_bins
 from hfsv_batch.fitting.run import fit_symbol
-from hfsv_batch.settings import FitSettings
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_stream.errors import HfsvWarning
 from hfsv_stream.filter.bank import ParticleBank
 from hfsv_stream.filter.estimate import as_frame

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hfsv_batch.diagnostics import MAX_RHAT, MIN_ESS, ess
 from hfsv_batch.fitting import priors
+from hfsv_batch.fitting.diagnostics import MAX_RHAT, MIN_ESS, ess
 from hfsv_batch.fitting.run import fit_symbol
-from hfsv_batch.settings import FitSettings
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_stream.errors import ConvergenceWarning, InputError, ZeroReturnWarning
 from hfsv_stream.ticks.records import Day
 from tests.model.law import MARKET, PAPER, SESSION, constants, simulate

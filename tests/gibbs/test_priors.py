@@ -7,9 +7,9 @@ import pytest
 from scipy import special, stats
 
 from hfsv_batch.fitting import priors, units
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_batch.gibbs import layout as at
 from hfsv_batch.gibbs.prior import Prior
-from hfsv_batch.settings import FitSettings
 from hfsv_stream.errors import PriorWarning
 from hfsv_stream.model.fit import MEANINGS
 from tests.gibbs import rig

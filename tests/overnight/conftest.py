@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from hfsv_batch.calibration import calibrate
+from hfsv_batch.overnight.calibrate import calibrate
 from hfsv_stream.simulation.days import simulate_days
 from hfsv_stream.simulation.design import Design
 

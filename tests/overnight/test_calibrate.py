@@ -5,9 +5,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from hfsv_batch.calibration import calibrate
 from hfsv_batch.cli.calibrate import calibrate as command
 from hfsv_batch.overnight import task
+from hfsv_batch.overnight.calibrate import calibrate
 from hfsv_stream.calibration import load_calibration
 from hfsv_stream.errors import ConvergenceWarning, DataWarning, InputError
 from hfsv_stream.reading.options import ReadOptions

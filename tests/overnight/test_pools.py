@@ -5,8 +5,8 @@ import socket
 import pytest
 from distributed import LocalCluster, WorkerPlugin
 
-from hfsv_batch.calibration import calibrate
 from hfsv_batch.overnight import cluster, processes
+from hfsv_batch.overnight.calibrate import calibrate
 from hfsv_stream.errors import ConvergenceWarning, DataWarning, InputError
 from tests.calibration.made_up import assert_same_fits
 

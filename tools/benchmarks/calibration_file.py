@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from hfsv_batch.calibration import calibrate
 from hfsv_batch.fitting.run import KEPT_DRAWS
+from hfsv_batch.overnight.calibrate import calibrate
 from hfsv_stream.calibration import load_calibration
 from hfsv_stream.errors import ConvergenceWarning
 from hfsv_stream.simulation.days import simulate_days

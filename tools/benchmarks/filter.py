@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from hfsv_batch.fitting.run import fit_symbol
-from hfsv_batch.settings import FitSettings
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_stream.errors import HfsvWarning
 from hfsv_stream.filter.bank import ParticleBank
 from hfsv_stream.filter.settings import FilterSettings

@@ -25,7 +25,7 @@ COUNTS = (64, 128, 256, 512, 1024)
 
 def work(file: str, counts: list[int]) -> dict[int, list[float]]:
     from hfsv_batch.fitting.run import fit_symbol
-    from hfsv_batch.settings import FitSettings
+    from hfsv_batch.fitting.settings import FitSettings
     from hfsv_stream.filter.bank import ParticleBank
     from hfsv_stream.filter.settings import FilterSettings
     from hfsv_stream.ticks.records import Day

@@ -22,13 +22,13 @@ from functools import partial
 
 import numpy as np
 
-from hfsv_batch.diagnostics import ess
 from hfsv_batch.fitting import priors, units
+from hfsv_batch.fitting.diagnostics import ess
 from hfsv_batch.fitting.run import WARM_UP, fit_symbol
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_batch.fitting.start import make_teams
 from hfsv_batch.fitting.survey import survey
 from hfsv_batch.gibbs.sweep import Chains
-from hfsv_batch.settings import FitSettings
 from hfsv_stream.errors import HfsvWarning
 from hfsv_stream.lanes import WIDTH
 from hfsv_stream.simulation.days import MARKET, simulate_days

@@ -15,7 +15,7 @@ from pathlib import Path
 import polars as pl
 import zmq
 
-from hfsv_batch.calibration import calibrate
+from hfsv_batch.overnight.calibrate import calibrate
 from hfsv_stream.filter.live import VolatilityFilter
 from hfsv_stream.simulation.days import simulate_days
 from hfsv_stream.simulation.design import WIDE

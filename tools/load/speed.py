@@ -10,7 +10,7 @@ import numpy as np
 import zmq
 
 from hfsv_stream.feed.wire import messages, packed_estimates
-from hfsv_stream.numbering import count_up
+from hfsv_stream.ticks.numbering import count_up
 from tools.load.rig import ANY_PORT, Bench, Running, names, running, show
 
 SECOND = 10**9

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from hfsv_batch.fitting.run import fit_symbol
-from hfsv_batch.settings import FitSettings
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_stream.filter.bank import ParticleBank
 from hfsv_stream.filter.settings import FilterSettings
 from hfsv_stream.simulation.days import MARKET, simulate_days

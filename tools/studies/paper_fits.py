@@ -5,8 +5,8 @@ import warnings
 from typing import Literal
 
 from hfsv_batch.fitting import run
-from hfsv_batch.prior_file import Priors
-from hfsv_batch.settings import FitSettings
+from hfsv_batch.fitting.prior_file import Priors
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_stream.errors import HfsvWarning
 from hfsv_stream.model.fit import SymbolFit
 from hfsv_stream.simulation.days import MARKET

@@ -20,17 +20,17 @@ import polars as pl
 from hfsv_batch.evaluation.walk import read_histories
 from hfsv_batch.evaluation.yardsticks import Tables, measure, tables
 from hfsv_batch.fitting.run import sample
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_batch.fitting.survey import since_last_change
 from hfsv_batch.overnight import codec
-from hfsv_batch.settings import FitSettings
 from hfsv_stream.errors import HfsvWarning
 from hfsv_stream.filter.settings import FilterSettings
 from hfsv_stream.model.fit import SymbolFit
 from hfsv_stream.model.usual import ROUND_THE_CLOCK
-from hfsv_stream.output import atomic
 from hfsv_stream.reading.options import ReadOptions
 from hfsv_stream.reading.source import open_ticks
 from hfsv_stream.ticks.records import Day
+from hfsv_stream.writing.atomic import atomic
 from tools.results import RESULTS
 
 T = TypeVar("T")

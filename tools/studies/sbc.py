@@ -18,7 +18,7 @@ from scipy import special, stats
 
 from hfsv_batch.fitting import priors
 from hfsv_batch.fitting.run import fit_symbol
-from hfsv_batch.settings import FitSettings
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_stream.errors import ConvergenceWarning
 from hfsv_stream.simulation.days import MARKET
 from hfsv_stream.simulation.efficient import ornstein_uhlenbeck

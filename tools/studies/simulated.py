@@ -18,7 +18,7 @@ from scipy.signal import lfilter
 
 from hfsv_batch.fitting.levels import live_bins, with_level
 from hfsv_batch.fitting.run import sample
-from hfsv_batch.settings import FitSettings
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_stream.errors import HfsvWarning
 from hfsv_stream.filter.bank import ParticleBank
 from hfsv_stream.filter.settings import FilterSettings

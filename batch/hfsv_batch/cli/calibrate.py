@@ -54,9 +54,9 @@ def calibrate(
         jobs: The cores to use. By default, all.
         scheduler: The address of a Dask scheduler to run on.
     """
-    from hfsv_batch.calibration import Plan, carry_out, fit_settings
+    from hfsv_batch.fitting.prior_file import Priors
+    from hfsv_batch.overnight.calibrate import Plan, carry_out, fit_settings
     from hfsv_batch.overnight.journal import Journal
-    from hfsv_batch.prior_file import Priors
 
     settings = fit_settings(delta, model, noise, leverage, draws, chains, seed)
     plan = Plan(settings, Priors(priors), last, warm_start, jobs, scheduler)

@@ -43,13 +43,13 @@ def evaluate(
     """
     import msgspec
 
-    from hfsv_batch.calibration import fit_settings
     from hfsv_batch.evaluation.scores import summarise
     from hfsv_batch.evaluation.targets import bins_per_block
     from hfsv_batch.evaluation.text import scores_text
     from hfsv_batch.evaluation.walk import read_histories, walk_forward
     from hfsv_batch.evaluation.yardsticks import Tables
-    from hfsv_batch.summaries import printable
+    from hfsv_batch.overnight.calibrate import fit_settings
+    from hfsv_batch.summary.quantities import printable
     from hfsv_stream.filter.options import FilterOptions
     from hfsv_stream.reading.source import open_ticks
 

@@ -6,8 +6,8 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from hfsv_stream.cli.reading import DEFAULT_READING, Files, Reading, rows_read
-from hfsv_stream.durations import seconds
 from hfsv_stream.errors import InputError
+from hfsv_stream.ticks.durations import seconds
 
 
 def realized(
@@ -36,7 +36,7 @@ def realized(
 
     from hfsv_batch.realized.table import measure_days, read_prices, text_table
     from hfsv_stream.reading.source import open_ticks
-    from hfsv_stream.tables import csv_text, write_table
+    from hfsv_stream.writing.tables import csv_text, write_table
 
     step = seconds(interval, "--interval")
     if not 0.01 <= step <= 86_400:

@@ -9,7 +9,7 @@ from cyclopts import Parameter
 
 from hfsv_stream.cli.reading import DEFAULT_READING, Reading
 from hfsv_stream.errors import InputError
-from hfsv_stream.output import atomic
+from hfsv_stream.writing.atomic import atomic
 
 
 def report(

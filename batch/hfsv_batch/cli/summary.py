@@ -23,7 +23,7 @@ def summary(
         symbol: Show only these symbols (repeat the flag, or use commas).
         json: Print JSON, with parameters per second.
     """
-    from hfsv_batch.summary_output import print_json, print_tables
+    from hfsv_batch.summary.text import print_json, print_tables
     from hfsv_stream.calibration import CalibrationFile
 
     with CalibrationFile(calibration) as file:

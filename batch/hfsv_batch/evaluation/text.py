@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from hfsv_batch.summaries import printable
-from hfsv_batch.summary_output import aligned
+from hfsv_batch.summary.quantities import printable
+from hfsv_batch.summary.text import aligned
 
 _SPANS = {"iv_ahead": "a horizon ahead", "iv_close": "the rest of the day"}
 _RESCALED = {"iv_ahead": "iv_ahead", "log_vol": "log_vol as a forecast of the next minute"}

@@ -10,12 +10,12 @@ import polars as pl
 
 from hfsv_batch.evaluation.scores import match
 from hfsv_batch.evaluation.yardsticks import Tables, yardsticks
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_batch.overnight.processes import usable_cores
 from hfsv_batch.overnight.task import Task, run_task, symbol_seed
 from hfsv_batch.realized.prices import Prices
 from hfsv_batch.realized.table import FEWEST_TICKS, read_prices
-from hfsv_batch.settings import FitSettings
-from hfsv_batch.summaries import printable
+from hfsv_batch.summary.quantities import printable
 from hfsv_stream import errors
 from hfsv_stream.filter.bank import ParticleBank
 from hfsv_stream.filter.estimate import as_frame

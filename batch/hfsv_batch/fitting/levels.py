@@ -14,11 +14,11 @@ import numpy as np
 
 from hfsv_batch.fitting.patterns import Patterns, fit_patterns
 from hfsv_batch.fitting.smoothing import smoothed_path
-from hfsv_stream.compiled import kernel
 from hfsv_stream.filter import risk
 from hfsv_stream.filter.bank import ParticleBank
 from hfsv_stream.filter.level import seeding
 from hfsv_stream.filter.settings import FilterSettings
+from hfsv_stream.lanes.compiled import kernel
 from hfsv_stream.model import level, measures, season
 from hfsv_stream.model.bands import Z_95
 from hfsv_stream.model.fit import SymbolFit

@@ -12,9 +12,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import optimize, special
 
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_batch.gibbs import layout as at
 from hfsv_batch.gibbs.prior import Law, Prior, beta, inverse_gamma, normal, truncated_normal
-from hfsv_batch.settings import FitSettings
 from hfsv_stream.errors import PriorWarning
 from hfsv_stream.model.signals import BASIS_POINT
 

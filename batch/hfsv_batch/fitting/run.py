@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hfsv_batch.diagnostics import MAX_RHAT, MIN_ESS, ess, rhat
 from hfsv_batch.fitting import priors, units
+from hfsv_batch.fitting.diagnostics import MAX_RHAT, MIN_ESS, ess, rhat
 from hfsv_batch.fitting.levels import with_level
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_batch.fitting.start import make_teams
 from hfsv_batch.fitting.survey import observed, since_last_change, survey
 from hfsv_batch.fitting.trace import Trace, path_bands, path_bins, stack
-from hfsv_batch.settings import FitSettings
 from hfsv_stream.errors import ConvergenceWarning, ZeroReturnWarning
 from hfsv_stream.lanes import WIDTH
 from hfsv_stream.model.fit import SymbolFit

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from hfsv_batch.fitting import priors, units
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_batch.gibbs import layout as at
 from hfsv_batch.gibbs.panel import day_data
 from hfsv_batch.gibbs.prior import Prior
 from hfsv_batch.gibbs.sweep import Chains
-from hfsv_batch.settings import FitSettings
 from hfsv_stream.lanes import WIDTH
 from hfsv_stream.model.fit import SymbolFit
 from hfsv_stream.model.signals import BASIS_POINT, event_variances

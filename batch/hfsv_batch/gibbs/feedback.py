@@ -17,8 +17,8 @@ from scipy.special import expit
 
 from hfsv_batch.gibbs import layout as at
 from hfsv_batch.gibbs.volatility import factors
-from hfsv_stream.compiled import kernel
 from hfsv_stream.lanes import as_lanes
+from hfsv_stream.lanes.compiled import kernel
 
 NO_FEEDBACK = np.array([[0, 0], [0, 0], [1, 1]], np.float32)
 

@@ -16,8 +16,8 @@ from hfsv_batch.gibbs.prices import log_density
 from hfsv_batch.gibbs.prior import Prior
 from hfsv_batch.gibbs.volatility import factors
 from hfsv_batch.gibbs.walk import Shape
-from hfsv_stream.compiled import inline, kernel
 from hfsv_stream.lanes import WIDTH, Lanes, accumulate, as_lanes, fill, normals, where
+from hfsv_stream.lanes.compiled import inline, kernel
 
 MOVED = (at.ALPHA, at.DECAY, at.TAU2, at.RHO, at.FAST_DECAY, at.FAST_SD)
 _DENSITY, _KINETIC = at.PARAMETERS, at.PARAMETERS + 1  # rows of a leap's result, after the slopes

@@ -8,8 +8,8 @@ import numpy as np
 
 from hfsv_batch.gibbs import layout as at
 from hfsv_batch.gibbs.volatility import factors
-from hfsv_stream.compiled import kernel
 from hfsv_stream.lanes import WIDTH, as_lanes, exp, fill, log, maximum, uniform, where
+from hfsv_stream.lanes.compiled import kernel
 
 _WEIGHT, _M, _V2 = np.array(
     [

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from hfsv_batch.gibbs import layout as at
-from hfsv_stream.compiled import kernel
 from hfsv_stream.lanes import WIDTH, aligned_zeros
+from hfsv_stream.lanes.compiled import kernel
 from hfsv_stream.model import season, signals
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from hfsv_batch.gibbs import layout as at
 from hfsv_batch.gibbs.volatility import factors
-from hfsv_stream.compiled import inline, kernel
 from hfsv_stream.lanes import (
     WIDTH,
     Lanes,
@@ -26,6 +25,7 @@ from hfsv_stream.lanes import (
     uniform,
     where,
 )
+from hfsv_stream.lanes.compiled import inline, kernel
 from hfsv_stream.model import price
 from hfsv_stream.model.fit import REACH
 from hfsv_stream.model.signals import EVENT_SIZES

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hfsv_batch.gibbs import layout as at
-from hfsv_stream.compiled import kernel
+from hfsv_stream.lanes.compiled import kernel
 
 
 class Law(NamedTuple):

@@ -11,7 +11,6 @@ Where there is no return, V is vast, the slope is 0 and the shock has its whole 
 import numpy as np
 
 from hfsv_batch.gibbs import layout as at
-from hfsv_stream.compiled import inline, kernel
 from hfsv_stream.lanes import (
     WIDTH,
     Lanes,
@@ -26,6 +25,7 @@ from hfsv_stream.lanes import (
     sqrt,
     where,
 )
+from hfsv_stream.lanes.compiled import inline, kernel
 from hfsv_stream.model import season
 from hfsv_stream.model.fit import REACH
 

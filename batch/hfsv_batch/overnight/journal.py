@@ -14,7 +14,7 @@ from hfsv_batch.overnight.codec import decode, encode
 from hfsv_batch.overnight.task import Outcome, Task
 from hfsv_stream.errors import InputError
 from hfsv_stream.model.fit import SymbolFit
-from hfsv_stream.output import atomic
+from hfsv_stream.writing.atomic import atomic
 
 _DIGEST_SIZE = 32
 

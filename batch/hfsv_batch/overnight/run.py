@@ -12,7 +12,7 @@ from hfsv_batch.overnight.journal import Journal
 from hfsv_batch.overnight.processes import Processes
 from hfsv_batch.overnight.progress import RunProgress
 from hfsv_batch.overnight.task import Outcome, Task, run_task
-from hfsv_batch.summaries import printable
+from hfsv_batch.summary.quantities import printable
 from hfsv_stream import errors
 from hfsv_stream.cli.progress import progress_bar
 from hfsv_stream.model.fit import SymbolFit

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from hfsv_batch.fitting.run import fit_symbol
-from hfsv_batch.settings import FitSettings
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_stream.errors import HfsvWarning, InputError
 from hfsv_stream.model.fit import SymbolFit
 from hfsv_stream.ticks.records import Day

@@ -10,8 +10,8 @@ import polars as pl
 
 from hfsv_batch.realized import measures
 from hfsv_batch.realized.prices import Prices, clean_prices
-from hfsv_batch.summaries import printable
-from hfsv_batch.summary_output import aligned
+from hfsv_batch.summary.quantities import printable
+from hfsv_batch.summary.text import aligned
 from hfsv_stream.reading.source import TickSource
 from hfsv_stream.ticks.hours import EPOCH
 

@@ -7,11 +7,11 @@ from importlib.resources import files
 import numpy as np
 from matplotlib.figure import Figure
 
-from hfsv_batch import summaries
 from hfsv_batch.report import parameters, volatility
 from hfsv_batch.report.canvas import data_address, report_style
 from hfsv_batch.report.yardsticks import Realized
-from hfsv_batch.summaries import Table, figure, printable
+from hfsv_batch.summary import quantities
+from hfsv_batch.summary.quantities import Table, figure, printable
 from hfsv_stream.calibration import Calibration
 from hfsv_stream.model.fit import MEANINGS, SymbolFit
 from hfsv_stream.ticks.hours import Market
@@ -22,10 +22,10 @@ _HEADLINE = ("alpha", "theta", "xi2")
 
 def overview_row(symbol: str, fit: SymbolFit, market: Market) -> list[str]:
     """A symbol's line in the table that opens the report."""
-    units = summaries.human_units(market.seconds_per_year, fit)
+    units = quantities.human_units(market.seconds_per_year, fit)
     medians = (np.median(units[name].convert(fit.posterior[name])) for name in _HEADLINE)
-    last_day = summaries.annual_percent(fit.daily["iv"][..., -1].mean(), market)
-    settled = "yes" if summaries.has_converged(fit) else "no"
+    last_day = quantities.annual_percent(fit.daily["iv"][..., -1].mean(), market)
+    settled = "yes" if quantities.has_converged(fit) else "no"
     return [symbol, settled, f"{len(fit.dates)}", *map(figure, (*medians, float(last_day)))]
 
 
@@ -43,7 +43,7 @@ def page(
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"{_tag('title', title)}<style>{style}</style></head><body><header>",
         _tag("h1", title),
-        _tag("p", summaries.describe(calibration), "note"),
+        _tag("p", quantities.describe(calibration), "note"),
         "</header>",
     ]
     if len(overview) > 1:
@@ -65,7 +65,7 @@ def _overview(rows: Table, drawn: Calibration) -> Iterator[str]:
         yield _tag("p", f"The chains have converged for all {len(rows):,} symbols.", "verdict")
     if len(drawn.fits) < len(rows):
         yield _tag("p", f"{len(drawn.fits)} are drawn below; choose others with --symbol.", "note")
-    units = summaries.human_units(drawn.market.seconds_per_year)
+    units = quantities.human_units(drawn.market.seconds_per_year)
     header = ["Symbol", "Converged", "Days", *(units[n].title for n in _HEADLINE), "Last day, %"]
     links = {symbol: f"#symbol-{place}" for place, symbol in enumerate(drawn.fits)}
     yield _table([header, *rows], links)
@@ -73,21 +73,21 @@ def _overview(rows: Table, drawn: Calibration) -> Iterator[str]:
 
 
 def _symbol(fit: SymbolFit, market: Market, realized: Realized) -> Iterator[str]:
-    yield _tag("p", summaries.span(fit), "note")
-    settled = summaries.has_converged(fit)
-    yield _tag("p", summaries.verdict(fit), "verdict" if settled else "verdict poor")
+    yield _tag("p", quantities.span(fit), "note")
+    settled = quantities.has_converged(fit)
+    yield _tag("p", quantities.verdict(fit), "verdict" if settled else "verdict poor")
     yield from _parameters(fit, market)
     yield from _volatility(fit, market, realized)
 
 
 def _parameters(fit: SymbolFit, market: Market) -> Iterator[str]:
     others = {name: d for name, d in fit.posterior.items() if d.ndim == 2 and np.ptp(d)}
-    units = summaries.human_units(market.seconds_per_year)
+    units = quantities.human_units(market.seconds_per_year)
     main = {name: others.pop(name) for name in units if name in others}
     yield _tag("h3", "Parameters")
     if "season" not in fit.posterior:
         yield _tag("p", "Volatility here is a typical moment's; a day's lies above it.", "note")
-    yield _table(summaries.human_table(fit, market))
+    yield _table(quantities.human_table(fit, market))
     yield from _figure(
         "Prior and posterior",
         "Where the prior lies flat under the posterior, the data decided. "
@@ -100,7 +100,7 @@ def _parameters(fit: SymbolFit, market: Market) -> Iterator[str]:
         parameters.traces(main),
     )
     yield "<details><summary>Every parameter, with its diagnostics</summary>"
-    yield _table(summaries.parameter_table(fit))
+    yield _table(quantities.parameter_table(fit))
     meanings = (_tag("dt", n) + _tag("dd", MEANINGS[n]) for n in fit.posterior if n in MEANINGS)
     yield f"<dl>{''.join(meanings)}</dl>"
     if others:
@@ -138,7 +138,7 @@ def _volatility(fit: SymbolFit, market: Market, realized: Realized) -> Iterator[
 
 
 def _days(fit: SymbolFit, market: Market, realized: Realized) -> Table:
-    table = summaries.day_table(fit, market)
+    table = quantities.day_table(fit, market)
     if realized:
         table[0] += ["realized kernel", "five-minute RV"]
         for row, date in zip(table[1:], fit.dates, strict=True):

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from hfsv_batch.fitting import priors
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_batch.report.canvas import BLUE, ORANGE, legend_above, panels
-from hfsv_batch.settings import FitSettings
-from hfsv_batch.summaries import human_units
+from hfsv_batch.summary.quantities import human_units
 from hfsv_stream.model.fit import SymbolFit
 from hfsv_stream.ticks.hours import Market
 

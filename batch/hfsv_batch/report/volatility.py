@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from hfsv_batch.report.canvas import BLUE, GREEN, GREY, ORANGE, chart, legend_above
 from hfsv_batch.report.yardsticks import SIGNATURE_STEPS, Realized
-from hfsv_batch.summaries import annual_percent
+from hfsv_batch.summary.quantities import annual_percent
 from hfsv_stream.model.fit import SymbolFit
 from hfsv_stream.model.season import basis
 from hfsv_stream.ticks.hours import Market

@@ -9,7 +9,7 @@ from pathlib import Path
 from hfsv_batch.realized.measures import realized_kernel, realized_variance, subsampled_variance
 from hfsv_batch.realized.prices import Prices
 from hfsv_batch.realized.table import FEWEST_TICKS, read_prices
-from hfsv_batch.summaries import printable
+from hfsv_batch.summary.quantities import printable
 from hfsv_stream.calibration import Calibration
 from hfsv_stream.errors import DataWarning
 from hfsv_stream.reading.options import ReadOptions

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hfsv_stream.compiled import kernel
+from hfsv_stream.lanes.compiled import kernel
 from hfsv_stream.ticks.records import DAY, SECOND
 
 _NEAR = 10 * SECOND  # stamps this close to the wall clock are current

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hfsv_stream.compiled import kernel
 from hfsv_stream.filter.estimate import EARLIEST_NS, LATEST_NS
+from hfsv_stream.lanes.compiled import kernel
 from hfsv_stream.ticks.records import DAY
 
 NUMBERED = np.dtype([("time", "i8"), ("price", "f8"), ("spread", "f8"), ("seq", "i8")])

@@ -12,7 +12,6 @@ from typing import Any, Self
 import numpy as np
 import zmq
 
-from hfsv_stream.durations import seconds
 from hfsv_stream.errors import InputError
 from hfsv_stream.feed.service import backlog, publisher
 from hfsv_stream.feed.service.clock import FeedClock
@@ -30,6 +29,7 @@ from hfsv_stream.filter.engine import Step
 from hfsv_stream.filter.options import FilterOptions
 from hfsv_stream.reading.options import ReadOptions
 from hfsv_stream.reading.source import open_ticks
+from hfsv_stream.ticks.durations import seconds
 from hfsv_stream.ticks.hours import Market
 from hfsv_stream.ticks.records import SECOND, TICK
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hfsv_stream.compiled import inline, kernel
+from hfsv_stream.lanes.compiled import inline, kernel
 
 UNKNOWN = -1
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

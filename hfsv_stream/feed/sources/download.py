@@ -21,7 +21,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 from hfsv_stream.errors import InputError
 from hfsv_stream.feed.sources import backoff
 from hfsv_stream.feed.sources.request import is_loopback
-from hfsv_stream.output import naming
+from hfsv_stream.writing.atomic import naming
 
 log = logging.getLogger("hfsv")
 

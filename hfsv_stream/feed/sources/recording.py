@@ -12,9 +12,9 @@ from hfsv_stream.errors import InputError
 from hfsv_stream.feed.sources.request import Request
 from hfsv_stream.feed.sources.venues.venue import Tick
 from hfsv_stream.feed.storage.locks import exclusive
-from hfsv_stream.output import naming
 from hfsv_stream.ticks.hours import EPOCH
 from hfsv_stream.ticks.records import DAY
+from hfsv_stream.writing.atomic import naming
 
 _LONGEST_LINE = 1024
 

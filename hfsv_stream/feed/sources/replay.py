@@ -13,8 +13,8 @@ import zmq
 from hfsv_stream.errors import InputError
 from hfsv_stream.feed.wire import messages
 from hfsv_stream.filter.estimate import utc
-from hfsv_stream.numbering import count_up
 from hfsv_stream.reading.source import TickSource
+from hfsv_stream.ticks.numbering import count_up
 from hfsv_stream.ticks.records import DAY, SECOND
 
 log = logging.getLogger("hfsv")

@@ -24,7 +24,7 @@ import numpy as np
 
 from hfsv_stream.errors import InputError
 from hfsv_stream.feed.storage.locks import exclusive
-from hfsv_stream.output import atomic
+from hfsv_stream.writing.atomic import atomic
 
 log = logging.getLogger("hfsv")
 

@@ -22,8 +22,8 @@ from hfsv_stream.feed.storage import record_versions as versions
 from hfsv_stream.feed.storage.locks import exclusive
 from hfsv_stream.filter.estimate import as_frame
 from hfsv_stream.filter.records import ESTIMATE
-from hfsv_stream.output import atomic, naming
-from hfsv_stream.tables import FORMULA_START, csv_text
+from hfsv_stream.writing.atomic import atomic, naming
+from hfsv_stream.writing.tables import FORMULA_START, csv_text
 
 log = logging.getLogger("hfsv")
 

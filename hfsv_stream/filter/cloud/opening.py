@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from hfsv_stream.compiled import inline, kernel
 from hfsv_stream.filter.cloud import layout as at
 from hfsv_stream.filter.cloud import particles, resampling
 from hfsv_stream.filter.cloud.prices import usual_move
 from hfsv_stream.lanes import subkey
+from hfsv_stream.lanes.compiled import inline, kernel
 from hfsv_stream.model import general, signals
 
 _CALIBRATED_CHANGES = 30.0  # the weight of a calibration's typical move, against live ones

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from hfsv_stream.compiled import inline, kernel
 from hfsv_stream.filter.cloud import layout as at
 from hfsv_stream.lanes import Lanes, as_lanes, exp, fill, total
+from hfsv_stream.lanes.compiled import inline, kernel
 from hfsv_stream.model.bands import NODES, Z_95, quantile, unforeseen, write_close
 from hfsv_stream.model.signals import BASIS_POINT
 

@@ -10,7 +10,6 @@ import math
 
 import numpy as np
 
-from hfsv_stream.compiled import inline, kernel
 from hfsv_stream.filter.cloud import layout as at
 from hfsv_stream.lanes import (
     WIDTH,
@@ -30,6 +29,7 @@ from hfsv_stream.lanes import (
     uniform,
     where,
 )
+from hfsv_stream.lanes.compiled import inline, kernel
 from hfsv_stream.model import price, signals
 from hfsv_stream.model.fit import REACH
 from hfsv_stream.model.signals import EVENT_SIZES

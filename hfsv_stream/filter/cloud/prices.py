@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from hfsv_stream.compiled import inline, kernel
 from hfsv_stream.filter.cloud import layout as at
 from hfsv_stream.filter.cloud.particles import in_lanes, predict
 from hfsv_stream.lanes import (
@@ -20,6 +19,7 @@ from hfsv_stream.lanes import (
     total,
     where,
 )
+from hfsv_stream.lanes.compiled import inline, kernel
 from hfsv_stream.model import signals
 from hfsv_stream.model.signals import BASIS_POINT
 

@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
-from hfsv_stream.compiled import inline, kernel
 from hfsv_stream.filter.cloud import layout as at
 from hfsv_stream.lanes import Lanes, as_lanes, exp, fill, normals, subkey, total
+from hfsv_stream.lanes.compiled import inline, kernel
 
 # A resampling turns this much of a variance, over the effective size, into error in the mean.
 # It would be 1 if the particles were independent; many are copies.

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hfsv_stream.compiled import inline, kernel
 from hfsv_stream.filter.cloud import layout as at
 from hfsv_stream.filter.cloud import opening, paper, particles, prices, resampling
 from hfsv_stream.lanes import WIDTH, aligned_zeros, fill, largest, subkey
+from hfsv_stream.lanes.compiled import inline, kernel
 from hfsv_stream.model import general, season, signals
 
 _RESAMPLE_BELOW = 0.5  # effective size, as a share of the particles

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from hfsv_stream.compiled import inline, kernel
 from hfsv_stream.filter.level import forecast, survey
+from hfsv_stream.lanes.compiled import inline, kernel
 from hfsv_stream.model import level, measures
 from hfsv_stream.model.bands import Z_95, quantile, write_close
 from hfsv_stream.model.level import VARIANCE

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from hfsv_stream.compiled import inline, kernel
 from hfsv_stream.filter.level import layout as at
 from hfsv_stream.lanes import as_lanes, exp, total
+from hfsv_stream.lanes.compiled import inline, kernel
 from hfsv_stream.model import level, season
 from hfsv_stream.model.bands import NODES
 from hfsv_stream.model.level import VARIANCE

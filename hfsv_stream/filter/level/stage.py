@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hfsv_stream.compiled import kernel
 from hfsv_stream.filter.level import describe, forecast, update
 from hfsv_stream.filter.level import layout as at
+from hfsv_stream.lanes.compiled import kernel
 from hfsv_stream.model import level, measures
 from hfsv_stream.model.pooled import Pooled
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hfsv_stream.compiled import inline
+from hfsv_stream.lanes.compiled import inline
 from hfsv_stream.model import general, level, measures
 from hfsv_stream.model.level import FINE, TICKS, VARIANCE
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from hfsv_stream.compiled import inline, kernel
 from hfsv_stream.filter.level import layout as at
 from hfsv_stream.filter.level import survey
 from hfsv_stream.lanes import WIDTH, as_lanes, exp
+from hfsv_stream.lanes.compiled import inline, kernel
 from hfsv_stream.model import level, measures, season, signals
 from hfsv_stream.model.level import FINE, TICKS, VARIANCE
 from hfsv_stream.ticks.records import SECOND

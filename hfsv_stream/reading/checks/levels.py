@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from hfsv_stream.compiled import inline, kernel
 from hfsv_stream.errors import DataWarning
+from hfsv_stream.lanes.compiled import inline, kernel
 from hfsv_stream.reading.symbols import listed
 from hfsv_stream.ticks.records import SECOND
 

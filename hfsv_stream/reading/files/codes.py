@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from hfsv_stream.compiled import kernel
+from hfsv_stream.lanes.compiled import kernel
 
 
 def by_code(values: pl.Series, meaning: Callable[[str], Any], dtype: type) -> np.ndarray:

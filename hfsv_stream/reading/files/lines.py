@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from hfsv_stream.compiled import inline, kernel
+from hfsv_stream.lanes.compiled import inline, kernel
 
 _STRIDE = 64
 _NEWLINE, _QUOTE = ord("\n"), ord('"')

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from hfsv_batch.diagnostics import ess, rhat
+from hfsv_batch.fitting.diagnostics import ess, rhat
 
 
 def autoregression(slope, shape, seed=0):

@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from hfsv_batch.prior_file import Priors
+from hfsv_batch.fitting.prior_file import Priors
 from hfsv_stream.errors import InputError
 
 YEAR = 252 * 6.5 * 3600

@@ -11,7 +11,7 @@ from numba import njit
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_SHARED = [Path(__file__).parent / "lanes", Path(__file__).parent / "model"]
+_SHARED = [Path(__file__).parent, Path(__file__).parents[1] / "model"]
 
 
 @functools.cache

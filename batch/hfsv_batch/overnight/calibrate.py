@@ -11,22 +11,22 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
+from hfsv_batch.fitting.prior_file import Priors
+from hfsv_batch.fitting.settings import FitSettings
 from hfsv_batch.overnight.cluster import Cluster
 from hfsv_batch.overnight.journal import Journal
 from hfsv_batch.overnight.processes import usable_cores
 from hfsv_batch.overnight.run import Tally, fit_all
 from hfsv_batch.overnight.task import Task, symbol_seed
-from hfsv_batch.prior_file import Priors
-from hfsv_batch.settings import FitSettings
-from hfsv_batch.summaries import printable
+from hfsv_batch.summary.quantities import printable
 from hfsv_stream.calibration import Calibration, CalibrationFile
 from hfsv_stream.cli.reading import rows_read
-from hfsv_stream.durations import seconds
 from hfsv_stream.errors import DataWarning, InputError
 from hfsv_stream.model.fit import Model
 from hfsv_stream.reading.options import ReadOptions
 from hfsv_stream.reading.source import TickData, TickSource, open_ticks
 from hfsv_stream.ticks.days import read_days
+from hfsv_stream.ticks.durations import seconds
 from hfsv_stream.ticks.records import Day
 
 _FEWEST_DRAWS = 4  # a split chain needs two draws a half

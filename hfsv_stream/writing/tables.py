@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.output import atomic
+from hfsv_stream.writing.atomic import atomic
 
 Write = Callable[[pl.DataFrame], None]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import msgspec
 
-from hfsv_batch.summaries import (
+from hfsv_batch.summary.quantities import (
     Table,
     day_table,
     describe,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hfsv_batch.diagnostics import MAX_RHAT, MIN_ESS, ess, rhat
+from hfsv_batch.fitting.diagnostics import MAX_RHAT, MIN_ESS, ess, rhat
 from hfsv_stream.calibration import Calibration
 from hfsv_stream.model.fit import SymbolFit
 from hfsv_stream.model.usual import usual_variance

@@ -1,9 +1,9 @@
 import polars as pl
 import pytest
 
-from hfsv_stream import tables
 from hfsv_stream.errors import InputError
-from hfsv_stream.tables import table_writer, write_table
+from hfsv_stream.writing import tables
+from hfsv_stream.writing.tables import table_writer, write_table
 
 
 @pytest.mark.parametrize(("name", "read"), [("x.csv", pl.read_csv), ("x.parquet", pl.read_parquet)])

@@ -1,0 +1,1 @@
+"""A fit in a few numbers, for `hfsv summary` and the report."""

@@ -1,0 +1,1 @@
+"""Writing results: whole files or none, and tables of any length."""
