@@ -5,8 +5,21 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.reading.formats import Format
 
+Format = Literal[  # the modules in `formats/`; the first to recognise a file reads it
+    "lean",
+    "lobster",
+    "histdata",
+    "dukascopy",
+    "taifex",
+    "taq",
+    "wrds",
+    "databento",
+    "binance",
+    "tardis",
+    "bloomberg",
+    "plain",
+]
 Price = Literal["trades", "mid"]
 DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal["point", "comma"]
@@ -61,7 +74,7 @@ class ReadOptions:
                 raise InputError(f"{flag} {value!r} is not one of {', '.join(allowed)}")
         self.given_date()
         self.given_columns()
-        self.given_condition()
+        self.given_where()
         try:
             b"\0\0\0\0".decode(self.encoding or "utf-8")
         except (LookupError, ValueError):
@@ -89,7 +102,7 @@ class ReadOptions:
             columns[role.lower()] = name
         return columns
 
-    def given_condition(self) -> tuple[str, str] | None:
+    def given_where(self) -> tuple[str, str] | None:
         """`where`, parsed: the name or the number of a column, and its value."""
         if self.where is None:
             return None

@@ -9,12 +9,13 @@ from typing import Self
 import numpy as np
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.reading.account import report_drops
-from hfsv_stream.reading.best_quote import BestQuote
-from hfsv_stream.reading.checks.levels import Levels
-from hfsv_stream.reading.loader import Loader
-from hfsv_stream.reading.pipeline import ahead
-from hfsv_stream.reading.spool import Spool
+from hfsv_stream.reading.checks.mixing import MixedSeries
+from hfsv_stream.reading.checks.units import MixedUnits
+from hfsv_stream.reading.notices import report_drops
+from hfsv_stream.reading.prefetch import prefetched
+from hfsv_stream.reading.rows.best_quote import BestQuote
+from hfsv_stream.reading.rows.loader import Loader
+from hfsv_stream.reading.rows.spool import Spool
 from hfsv_stream.ticks.binner import Binner
 from hfsv_stream.ticks.records import SECOND, TICK
 
@@ -27,17 +28,17 @@ class TickSource:
     On leaving a `with` block, it reports a large share of dropped rows.
     """
 
-    def __init__(self, loader: Loader, spreads: list[int], place: str) -> None:
-        """`spreads` are symbols to leave out, and `place` names the files in messages."""
+    def __init__(self, loader: Loader, crossing_zero: list[int], place: str) -> None:
+        """`crossing_zero` are symbols to leave out, and `place` names the files in messages."""
         self.market, self.price = loader.market, loader.price
         self.symbols = tuple(loader.symbols.names)
         self.rows = loader.rows  # in the files, whether kept or not
         self.span = loader.span  # the first and the last time, in ns since the epoch
-        self._loader, self._spreads, self._place = loader, spreads, place
+        self._loader, self._crossing_zero, self._place = loader, crossing_zero, place
         self._is_checked = False
-        loader.front_months.choose(barred=loader.symbols.shadowed())
+        loader.front_months.choose(barred=loader.symbols.namesake_contracts())
         if self.rows - loader.drops.total() <= _CHECKED_AT_ONCE:
-            deque(self.batches(), maxlen=0)
+            deque(self.batches(), maxlen=0)  # so that any warning comes before the work
         self.drops = Counter(loader.drops)  # in reading, and in the latest pass over the ticks
 
     def batches(self) -> Iterator[np.ndarray]:
@@ -45,20 +46,22 @@ class TickSource:
         self.drops = Counter(self._loader.drops)
         offset = self._local(self.span[0]).utcoffset() or dt.timedelta()
         best = BestQuote(len(self._loader.exchanges.names), int(offset.total_seconds()) * SECOND)
-        levels = None if self._is_checked else Levels(self.symbols)
+        series, units = MixedSeries(self.symbols), MixedUnits(self.symbols)
+        is_checking = not self._is_checked
         left_out: Counter[str] = Counter()
 
         def as_ticks(rows: np.ndarray) -> np.ndarray:
             ticks = best.ticks(self._outright(rows, left_out))
-            if levels:
-                levels.watch(ticks)
+            if is_checking:
+                series.watch(ticks)
+                units.watch(ticks)
             return ticks
 
-        yield from filter(len, ahead(map(as_ticks, self._loader.spool.batches())))
+        yield from filter(len, prefetched(map(as_ticks, self._loader.spool.batches())))
         self.drops += best.drops + left_out
-        if levels:
+        if is_checking:
             self._is_checked = True
-            levels.warn(self._place)
+            series.warn(self._place, explained=units.warn(self._place))
 
     def merged(self, start: int | None = None, end: int | None = None) -> Iterator[np.ndarray]:
         """The same ticks in time order, from `start` to `end` inclusive, in ns since the epoch."""
@@ -109,8 +112,8 @@ class TickSource:
 
     def _outright(self, rows: np.ndarray, left_out: Counter[str]) -> np.ndarray:
         """The `ROW`s that are neither of a spread nor of a product's other months."""
-        if self._spreads:
-            is_spread = np.isin(rows["symbol"], self._spreads)
+        if self._crossing_zero:
+            is_spread = np.isin(rows["symbol"], self._crossing_zero)
             left_out["spread"] += int(is_spread.sum())
             rows = rows[~is_spread]
         if self._loader.symbols.products:

@@ -12,10 +12,11 @@ from hfsv_stream.errors import InputError
 from hfsv_stream.reading.files.codes import by_code
 from hfsv_stream.ticks.contracts import is_spread, product_of
 from hfsv_stream.writing.tables import FORMULA_START
+from hfsv_stream.writing.text import listed
 
 MAX_SYMBOL_LENGTH = 64
 MAX_CONTRACTS = np.iinfo(np.int16).max
-UNWANTED, UNREADABLE, SPREAD = -1, -2, -3
+UNWANTED, UNREADABLE, CALENDAR_SPREAD = -1, -2, -3  # in place of a name's number
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _JOINT = "\x1f"  # between a symbol and its contract
@@ -82,7 +83,7 @@ class Symbols(NameTable):
         self._calibrated = set() if asked else set(calibrated)
         self._contracts: dict[str, int] = {}
         self._contract_of: dict[str, int] = {}
-        self._folded: set[tuple[int, int]] = set()  # contracts such as ESH5, under --symbol ES
+        self._gathered: set[tuple[int, int]] = set()  # contracts such as ESH5, under --symbol ES
         self._outright: set[int] = set()
 
     def of_rows(self, frame: pl.DataFrame, default: str) -> tuple[np.ndarray, np.ndarray]:
@@ -101,24 +102,24 @@ class Symbols(NameTable):
             return symbols, np.zeros(len(frame), np.int16)
         return symbols, by_code(texts, lambda text: self._contract_of.get(text, 0), np.int16)
 
-    def shadowed(self) -> set[tuple[int, int]]:
-        """Contracts that went under a name which, as BTCUSDT does, also has ticks of its own."""
-        return {pair for pair in self._folded if pair[0] in self._outright}
+    def namesake_contracts(self) -> set[tuple[int, int]]:
+        """Contracts gathered under a name that also has ticks of its own, as BTCUSDT has."""
+        return {pair for pair in self._gathered if pair[0] in self._outright}
 
     def _new_number(self, text: str) -> int:
         name, contract = (_tidy(part) for part in text.partition(_JOINT)[::2])
         whole = contract if contract.startswith(name) else name + contract
         if not _is_readable(name) or not _is_readable(whole):
             return UNREADABLE
-        product, is_folded = product_of(name) if self._wanted else "", False
+        product, is_gathered = product_of(name) if self._wanted else "", False
         if whole.casefold() in self._wanted:
             name, contract = whole, ""
         elif self._wanted and not (name.casefold() in self._wanted or product in self._calibrated):
             if product.casefold() not in self._asked:
                 return UNWANTED
-            name, contract, is_folded = self._asked[product.casefold()], whole, True
+            name, contract, is_gathered = self._asked[product.casefold()], whole, True
         elif is_spread(whole) or is_spread(contract):
-            return SPREAD
+            return CALENDAR_SPREAD
         number = self.names.setdefault(name, len(self.names))
         if not contract:
             self._outright.add(number)
@@ -127,15 +128,9 @@ class Symbols(NameTable):
             raise InputError(f"the files name over {MAX_CONTRACTS:,} contracts; give --symbol")
         self._contract_of[text] = self._contracts.setdefault(contract, len(self._contracts) + 1)
         self.products.add(number)
-        if is_folded:
-            self._folded.add((number, self._contract_of[text]))
+        if is_gathered:
+            self._gathered.add((number, self._contract_of[text]))
         return number
-
-
-def listed(names: Collection[str]) -> str:
-    """The first few names, for a message."""
-    shown = [name if name.isprintable() else repr(name) for name in list(names)[:5]]
-    return ", ".join(shown) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")
 
 
 def _is_readable(name: str) -> bool:

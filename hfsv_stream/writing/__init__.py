@@ -1,1 +1,1 @@
-"""Writing results: whole files or none, and tables of any length."""
+"""Writing results: whole files or none, tables of any length, and text for people."""

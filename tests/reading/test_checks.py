@@ -8,7 +8,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from hfsv_stream.reading import spool, store
+from hfsv_stream import DataWarning, read_ticks
+from hfsv_stream.reading import store
+from hfsv_stream.reading.files import delimited
+from hfsv_stream.reading.rows import spool
 
 ROWS = 400
 
@@ -74,6 +77,19 @@ def test_two_levels(read, monkeypatch, is_large):
     assert read(mixed)[1].warnings.count("ASSET alternates between two levels") == 1
 
 
+def test_a_narrow_gap_shows_in_a_long_series():
+    ticks = day(rows=3000)
+    higher = np.random.default_rng(2).random(len(ticks)) < 0.3
+    with pytest.warns(DataWarning, match="alternates between two levels"):
+        read_ticks(ticks.with_columns(pl.col("price") + 0.08 * higher))
+
+
+def test_two_levels_of_quotes_show_within_their_spread(read):
+    mid = pl.col("price") + 0.2 * coin(0.3)
+    quotes = day().select("time", bid=mid - 0.15, ask=mid + 0.15)
+    assert "alternates between two levels" in read(quotes)[1].warnings
+
+
 def test_a_bounce_a_jump_and_a_flickering_quote_are_not_two_levels(read):
     price, flicker = pl.col("price"), 0.6 * coin()
     for ticks in (
@@ -109,6 +125,16 @@ def test_an_unused_column_that_splits_the_prices(write, read, name, values, gap)
 )
 def test_an_aggressor_s_side_and_a_venue_of_the_same_price_split_nothing(read, name, values, gap):
     assert not read(labelled(name, values, gap))[1].warnings
+
+
+@pytest.mark.parametrize("is_one_file", [False, True])
+def test_a_column_that_splits_only_the_last_of_many_days(write, read, monkeypatch, is_one_file):
+    monkeypatch.setattr(delimited, "CHUNK_ROWS", ROWS)
+    days = [labelled("month", (202403, 202406), 0.04, share) for share in (0, 0, 0, 0, 0.5)]
+    days = [each.with_columns(pl.col("time") + dt.timedelta(7 * n)) for n, each in enumerate(days)]
+    parts = [pl.concat(days)] if is_one_file else days
+    paths = [write(f"day{n}.csv", part.write_csv()) for n, part in enumerate(parts)]
+    assert f"{paths[-1]}: the column 'month' splits the prices" in read(paths)[1].warnings
 
 
 def test_unused_columns_of_any_type_do_no_harm(read):

@@ -20,7 +20,7 @@ from hypothesis import strategies as st
 
 from hfsv_stream.errors import InputError
 from hfsv_stream.reading.files import delimited
-from hfsv_stream.reading.files.archives import zstd
+from hfsv_stream.reading.files.blob import zstd
 from hfsv_stream.reading.files.lines import odd_rows
 
 HEADER = "time,symbol,price"

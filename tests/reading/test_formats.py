@@ -298,7 +298,30 @@ def test_a_file_of_bids_and_a_file_of_asks_make_quotes(write, read, name, row, h
     assert read(files[0])[0] == [(f"2023-01-10T{hour}:00:03", "EURUSD", 1.1)]
 
 
-@pytest.mark.parametrize(("symbol", "price"), [("EURUSD", 1.50001), ("USDJPY", 150.001)])
+def test_lean_keeps_one_index_on_new_york_s_clock(write, read):
+    path = write("index/usa/tick/ndx/20230509_ndx_tick_trade.csv", "36001000,13000.5,0,,,0\n")
+    assert read(path)[0] == [("2023-05-09T14:00:01", "NDX", 13000.5)]
+
+
+def test_an_unknown_exchange_of_bloomberg_s_is_not_taken_for_new_york(write, read):
+    path = write("export.csv", "RYA ID Equity,,,\nDates,Type,Price,Size\n" + BLOOMBERG)
+    with pytest.raises(InputError, match="give --calendar"):
+        read(path)
+    assert read(path, calendar="XDUB", price="trades")[0] == [("2025-03-04T10:00:03", "RYA", 10.04)]
+
+
+@pytest.mark.parametrize(("symbol", "price"), [("AUDSEK", 1.50001), ("VODGBGBX", 150.001)])
+def test_a_guessed_size_of_dukascopy_s_point_is_named(write, read, symbol, price):
+    packed = lzma.compress(struct.pack(">3I2f", 2500, 150_002, 150_000, 1, 1), lzma.FORMAT_ALONE)
+    ticks, source = read(write(f"{symbol}/2024/00/31/10h_ticks.bi5", packed))
+    assert ticks[0][2] == price
+    assert f"point of {symbol} is unknown" in source.warnings
+
+
+@pytest.mark.parametrize(
+    ("symbol", "price"),
+    [("EURUSD", 1.50001), ("USDJPY", 150.001), ("EURCZK", 15.0001), ("BTCUSD", 15000.1)],
+)
 def test_dukascopy_counts_months_from_zero(write, read, tmp_path, symbol, price):
     packed = lzma.compress(struct.pack(">3I2f", 2500, 150_002, 150_000, 1, 1), lzma.FORMAT_ALONE)
     path = write(f"{symbol}/2024/00/31/10h_ticks.bi5", packed)

@@ -76,7 +76,7 @@ def test_good_ticks_raise_no_alarm_and_two_series_in_one_do(tick_data, sample):
         ticks = read_ticks(tick_data / sample, **GOOD[sample])
     ticks = ticks.filter(pl.col("price").diff() != 0).tail(2000)  # some quotes stand still for long
     step = ticks["price"].log().diff().abs().mean()
-    higher = 1 + 40 * step * (np.random.default_rng(0).random(len(ticks)) < 0.3)
+    higher = 1 + 16 * step * (np.random.default_rng(0).random(len(ticks)) < 0.3)
     with pytest.warns(DataWarning, match="alternates between two levels"):
         read_ticks(ticks.with_columns(pl.col("price") * higher), calendar="24x7")
 

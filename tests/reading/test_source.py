@@ -9,10 +9,10 @@ import pytest
 
 from hfsv_stream.cli import ticks as command
 from hfsv_stream.errors import InputError
-from hfsv_stream.reading import spool
 from hfsv_stream.reading.files import delimited
 from hfsv_stream.reading.frames import read_ticks
 from hfsv_stream.reading.options import ReadOptions
+from hfsv_stream.reading.rows import spool
 from hfsv_stream.reading.source import open_ticks
 from hfsv_stream.ticks.binner import Binner
 from hfsv_stream.ticks.days import read_days

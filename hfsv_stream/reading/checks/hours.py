@@ -24,8 +24,9 @@ _MINUTE = 60 * SECOND
 _MARGIN = 15 * _MINUTE  # how far outside the hours to look
 _AUCTION = 5 * _MINUTE  # after the close, in which its prints are still reported
 _BUSY = 0.5  # of the rate within the hours
-_IDLE = 20 * _MINUTE
-_NIGHT = 180  # minutes
+_IDLE = 20 * _MINUTE  # a shorter pause may be an auction's, or a halt's
+_NIGHT_MINUTES = 180  # ticks with no longer pause come round the clock
+_LEAST_INSIDE = 0.75  # of the ticks; a stock's extended hours hold far less than the rest
 _WEEKEND_SHARE = 0.01  # a clock that is two hours out moves more than this into the weekend
 _FEW, _MANY = 3, 20  # ticks expected in an idle stretch: beside another sign, and alone
 
@@ -53,7 +54,7 @@ def check_hours(
     years = times.astype("M8[ns]").astype("M8[Y]")
     times = times[years == years[len(years) // 2]]
     coverage = _coverage(times, market)
-    if coverage.inside == 0 or (coverage.inside < 0.75 and not told):
+    if coverage.inside == 0 or (coverage.inside < _LEAST_INSIDE and not told):
         cause = f"many ticks of {place} lie outside the hours of {market.calendar}"
     elif _has_two_signs(coverage, market) or (guessed and _has_one_sign(coverage, market)):
         cause = f"the busy hours of {place} do not fit those of {market.calendar}"
@@ -127,4 +128,4 @@ def _daily_range(times: np.ndarray, market: Market) -> str:
     first = np.argmax(pauses)
     clocks = ("{:02}:{:02}".format(*divmod(minutes[at], 60)) for at in (first, first - 1))
     remark = f" (the ticks run from {' to '.join(clocks)} in the zone {market.zone.key})"
-    return remark if pauses[first] > _NIGHT else ""
+    return remark if pauses[first] > _NIGHT_MINUTES else ""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hfsv_stream.errors import DataWarning, InputError
-from hfsv_stream.reading.symbols import listed
+from hfsv_stream.writing.text import listed
 
 _SHARE = 0.05  # of a symbol's prices; fewer are taken for wrong prints
 _FEWEST = 3
@@ -27,10 +27,10 @@ class Signs:
         self._kept = np.pad(self._kept, (0, symbols - len(self._kept)))
         return self._kept
 
-    def count_negative(self, symbols: np.ndarray, prices: np.ndarray, keep: np.ndarray) -> None:
-        """Take in the prices of the rows that `keep` marks."""
+    def count_negative(self, symbols: np.ndarray, prices: np.ndarray, kept: np.ndarray) -> None:
+        """Take in the prices of the rows that `kept` marks."""
         rows = np.flatnonzero(prices < 0)
-        rows = rows[keep[rows]]
+        rows = rows[kept[rows]]
         pairs, counts = np.unique([symbols[rows], prices[rows]], axis=1, return_counts=True)
         for symbol, price, count in zip(
             pairs[0].astype(int).tolist(), pairs[1], counts, strict=True
@@ -39,7 +39,7 @@ class Signs:
             if self._first_value.setdefault(symbol, price) != price:
                 self._varying.add(symbol)
 
-    def spreads(self, names: Sequence[str], place: str) -> list[int]:
+    def crossing_zero(self, names: Sequence[str], place: str) -> list[int]:
         """The symbols to leave out, with a warning. Files that have no others are refused."""
         found = sorted(
             symbol

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.reading.files.archives import Blob
+from hfsv_stream.reading.files.blob import Blob
 from hfsv_stream.reading.files.table import SAMPLE_ROWS, Chunk, Column, NoRowsError
 
 _RECORD = np.dtype([("time", ">u4"), ("ask", ">u4"), ("bid", ">u4"), ("volumes", ">f4", 2)])
@@ -17,7 +17,7 @@ _MOST_BYTES = 1 << 28  # an hour holds a few megabytes at the very most
 class Bi5Table:
     """One hour's file: milliseconds into the hour, and the ask and the bid in points."""
 
-    unit, separator, title, is_sheet = "record", "", "", False
+    row_name, separator, title, is_sheet = "record", "", "", False
 
     def __init__(self, blob: Blob) -> None:
         self._blob, self.label, self.name, self.folders = blob, str(blob), blob.name, blob.folders

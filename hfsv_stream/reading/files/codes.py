@@ -13,12 +13,11 @@ def by_code(values: pl.Series, meaning: Callable[[str], Any], dtype: type) -> np
     """`meaning` of each value's text, called in order of first appearance. A null is ""."""
     codes, firsts = _encode(values.hash().to_numpy())
     texts = values.gather(firsts).to_list()
-    return np.array([meaning("" if text is None else str(text)) for text in texts], dtype).take(
-        codes
-    )
+    meanings = [meaning("" if text is None else str(text)) for text in texts]
+    return np.array(meanings, dtype).take(codes)
 
 
-def where(values: pl.Series, test: Callable[[str], bool]) -> pl.Series:
+def passes(values: pl.Series, test: Callable[[str], bool]) -> pl.Series:
     """Whether each value, without its padding, passes a test."""
     return pl.Series(by_code(values, lambda text: test(text.strip()), np.bool_))
 

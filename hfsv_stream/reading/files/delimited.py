@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from hfsv_stream.errors import DataWarning, InputError
-from hfsv_stream.reading.files.archives import Blob
+from hfsv_stream.reading.files.blob import Blob
 from hfsv_stream.reading.files.lines import odd_rows
 from hfsv_stream.reading.files.table import (
     CHUNK_ROWS,
@@ -23,7 +23,7 @@ from hfsv_stream.reading.files.table import (
 )
 from hfsv_stream.reading.files.text import MAX_LINE_BYTES, code_page, text_blocks
 from hfsv_stream.reading.options import ReadOptions
-from hfsv_stream.reading.pipeline import ahead
+from hfsv_stream.reading.prefetch import prefetched
 
 MAX_COLUMNS = 1_000
 BLOCK_BYTES = 16 << 20
@@ -43,7 +43,7 @@ _NO_ROW = re.compile(rb"[-\s\x00\x1a,;|]*|#.*|```\s*|END\b.*", re.S)
 class DelimitedTable:
     """A CSV file, or one with tabs, semicolons, bars or spaces."""
 
-    unit = "line"
+    row_name = "line"
 
     def __init__(self, blob: Blob, options: ReadOptions) -> None:
         self._blob, self.label, self.name, self.folders = blob, str(blob), blob.name, blob.folders
@@ -82,7 +82,7 @@ class DelimitedTable:
         self.sample = pl.DataFrame(whole, self._schema, orient="row")
 
     def chunks(self, columns: Mapping[str, Column]) -> Generator[Chunk, None, None]:
-        for block, line, rows in ahead(self._checked_blocks()):
+        for block, line, rows in prefetched(self._checked_blocks()):
             frame = self._parse(block, line, rows, columns)
             for start in range(0, rows, CHUNK_ROWS):
                 yield Chunk(frame.slice(start, CHUNK_ROWS), line + start)

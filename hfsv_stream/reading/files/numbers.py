@@ -42,7 +42,7 @@ class NumberParser:
             self._mark = "comma"
         elif len(doubtful):
             raise InputError(
-                f"{self._table.label}, {self._table.unit} {first + doubtful[0]}: the comma in "
+                f"{self._table.label}, {self._table.row_name} {first + doubtful[0]}: the comma in "
                 f"{text[doubtful[0]]!r} may mark decimals or thousands; "
                 "say which mark decimals have with --decimal comma or --decimal point"
             )

@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 
 from hfsv_stream.errors import DataWarning
-from hfsv_stream.reading.files.archives import Blob, find_blobs
 from hfsv_stream.reading.files.bi5 import Bi5Table
+from hfsv_stream.reading.files.blob import Blob
 from hfsv_stream.reading.files.delimited import DelimitedTable
+from hfsv_stream.reading.files.finding import find_blobs
 from hfsv_stream.reading.files.table import FrameTable, NoRowsError, Table, naming_damage
 from hfsv_stream.reading.options import ReadOptions
 

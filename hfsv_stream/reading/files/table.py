@@ -11,8 +11,8 @@ import polars as pl
 
 from hfsv_stream.errors import InputError
 
-CHUNK_ROWS = 300_000
-SAMPLE_ROWS = 200
+CHUNK_ROWS = 300_000  # parsed at once, which bounds the memory
+SAMPLE_ROWS = 200  # from which a format and its conventions are told
 
 
 class NoRowsError(InputError):
@@ -36,15 +36,17 @@ class Chunk:
     """Some rows, with columns named by their roles."""
 
     frame: pl.DataFrame
-    first: int  # the number of its first row, as the table's `unit` counts
+    first: int  # the number of its first row, as the table's `row_name` counts
 
 
 class Table(Protocol):
+    """A file, a sheet or a frame, before any format gives its columns a meaning."""
+
     label: str  # for messages
     name: str  # the file's name alone
     folders: tuple[str, ...]  # the folders and the archive that hold it, outermost first
-    unit: str  # what a message counts, such as "line" or "row"
-    separator: str
+    row_name: str  # what a message counts, such as "line" or "row"
+    separator: str  # "" if it is not text
     is_sheet: bool  # of a workbook
     title: str  # the lines above the header
     header: list[str]  # empty if the file has none
@@ -76,7 +78,7 @@ def find_column(table: Table, *names: str) -> int | None:
 class FrameTable:
     """A table that already has types: a Parquet or Arrow file, or a frame from Python."""
 
-    unit, separator, title, is_sheet = "row", "", "", False
+    row_name, separator, title, is_sheet = "row", "", "", False
 
     def __init__(
         self, frame: pl.LazyFrame, label: str, name: str = "", folders: tuple[str, ...] = ()

@@ -7,18 +7,18 @@ from collections.abc import Callable, Collection, Generator, Iterator
 from typing import IO, Any
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.reading.files.archives import Blob
+from hfsv_stream.reading.files.blob import Blob
 
 MAX_LINE_BYTES = 1 << 16
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # A header's word for a time, a price or a trade gives away the code pages of East Asia.
-_TELLTALES = {
+_HEADER_WORDS = {
     "gb18030": ("时间", "最新价", "成交价"),
     "cp950": ("時間", "成交價"),
     "cp932": ("時刻", "約定", "現在値"),
@@ -35,13 +35,13 @@ codecs.register_error("hfsv-legacy", _as_windows_1252)
 
 
 def code_page(blob: Blob, column_names: Collection[str]) -> str | None:
-    """The East Asian code page in which a file's start holds a telltale or a wanted name."""
+    """The East Asian code page in which a file's start holds a usual or a wanted heading."""
     with blob.open() as stream:
         head = stream.read(4096).rpartition(b"\n")[0]
     if _as_utf8(head) == head:
         return None
     wanted = [name for name in column_names if not name.isascii()]
-    for page, words in _TELLTALES.items():
+    for page, words in _HEADER_WORDS.items():
         text = head.decode(page, "replace")
         if "\ufffd" not in text and any(word in text for word in (*words, *wanted)):
             return page
@@ -53,7 +53,7 @@ def text_blocks(
 ) -> Generator[bytes, None, None]:
     """Blocks of about `size` bytes. Only a line that is too long is cut.
 
-    A mark at the start of the file overrules `encoding`. Without either, bytes that are not UTF-8
+    A byte-order mark overrules `encoding`. Without either, bytes that are not UTF-8
     are taken for Windows-1252, and `on_legacy` is called. Numbers and times are the same in every
     legacy code page, so only a name can come out wrong.
     """
@@ -97,7 +97,7 @@ def _as_utf8(block: bytes) -> bytes:
 def _recoding(stream: IO[bytes], given: str | None) -> str | None:
     """The encoding of a stream whose characters or line ends need translating."""
     head = stream.peek(MAX_LINE_BYTES)[:4096]  # type: ignore[attr-defined]
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
     if given and codecs.lookup(given).name != "utf-8" and not head.startswith(codecs.BOM_UTF8):

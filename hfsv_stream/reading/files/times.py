@@ -23,7 +23,7 @@ from hfsv_stream.ticks.records import DAY, SECOND
 
 _MINUTE, _HOUR = 60 * SECOND, 3600 * SECOND
 _ISO = r"^(19[7-9]|2[01]\d)\d-\d\d-\d\d{}\d\d:\d\d:\d\d(\.\d{{1,9}})?{}$"
-_QUICK_FORMATS = [  # pattern, format for Polars, whether it names a zone
+_ISO_LAYOUTS = [  # which Polars parses fast: a pattern, its layout, whether it names a zone
     (_ISO.format(joint, pattern), f"%Y-%m-%d{joint}%H:%M:%S%.f{suffix}", bool(suffix))
     for joint in " T"
     for pattern, suffix in (("", ""), ("Z", "Z"), (r"[-+]\d\d:?\d\d", "%z"))
@@ -40,7 +40,8 @@ _YEAR_LAST = r"^\s*(\d\d?[-/]\d\d?[-/]\d{2,4})"
 _TEXT_TYPES = (pl.String, pl.Categorical)
 _ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CET": 1, "CEST": 2}
 _NUMBER = r"^\d+([.,]\d*)?([eE]\+?\d+)?$"
-_FIRST_EPOCH_SECOND = 240_000_000  # in 1977; smaller numbers are times of day
+_FIRST_EPOCH_SECOND = 240_000_000  # in 1977; smaller numbers are times of day, up to HHMMSSmmm
+_LAST_EPOCH_SECOND = 7 * 10**9  # in 2191
 
 
 class _Stamps(NamedTuple):
@@ -57,7 +58,10 @@ def after_midnight(values: pl.Series, per_second: int) -> pl.Series:
 
 
 def from_clock_digits(digits: pl.Expr) -> pl.Expr:
-    """Nanoseconds after midnight, from the integer HHMMSS followed by nine digits."""
+    """Nanoseconds after midnight, from the integer HHMMSS followed by nine digits.
+
+    Read as a count, those digits give a minute 100 seconds and an hour 100 minutes: 40 too many.
+    """
     return digits - digits // 10**11 * (40 * SECOND) - digits // 10**13 * (40 * _MINUTE)
 
 
@@ -160,7 +164,7 @@ class TimeParser:
 
     def _from_text(self, frame: pl.DataFrame) -> _Stamps:
         text = frame["time"]
-        for pattern, layout, zoned in _QUICK_FORMATS:
+        for pattern, layout, zoned in _ISO_LAYOUTS:
             if text.head(5).str.contains(pattern).any():
                 parsed = text.str.to_datetime(layout, time_unit="ns", strict=False, cache=False)
                 left = (parsed.is_null() | ~text.str.contains("^(19[7-9]|2[01])")).arg_true()
@@ -233,16 +237,19 @@ def _from_epoch(parts: pl.DataFrame) -> _Stamps:
     whole = pl.col("whole")
     part = pl.col("part") if "part" in parts.columns else pl.lit(0, pl.Int64)
     readings = (
-        pl.when(whole.is_between(_FIRST_EPOCH_SECOND * per_second, 7 * 10**9 * per_second)).then(
-            whole * (SECOND // per_second) + part // per_second
+        pl.when(whole.is_between(_FIRST_EPOCH_SECOND * units, _LAST_EPOCH_SECOND * units)).then(
+            whole * (SECOND // units) + part // units
         )
-        for per_second in (1, 10**3, 10**6, 10**9)
+        for units in (1, 10**3, 10**6, 10**9)  # in a second
     )
     return _Stamps(parts.select(pl.coalesce(readings)).to_series(), False)
 
 
 def _time_of_day_reading(whole: pl.Series) -> Callable[[pl.Expr], pl.Expr]:
-    """How to read billionths of a number: as seconds or milliseconds, counted or as HHMMSS."""
+    """How to read billionths of a number: as seconds or milliseconds, counted or as HHMMSS.
+
+    Twenty counted seconds all look like a clock's with a chance of at most 0.6²⁰, or 4e-5.
+    """
     per_second = 1000 if (whole >= 240_000).sum() * 2 > len(whole) else 1
     seconds = (whole // per_second).drop_nulls().unique()
     like_a_clock = ((seconds % 100 < 60) & (seconds // 100 % 100 < 60)).all()

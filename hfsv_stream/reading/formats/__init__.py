@@ -1,4 +1,4 @@
-"""The layouts of tick files. A new one is a module here, and a line in `Format`.
+"""The layouts of tick files. A new one is a module here, and a line in `options.Format`.
 
 Each module has two functions:
 
@@ -7,20 +7,3 @@ Each module has two functions:
 
 `tables` holds all that are being read, by label, for layouts whose files come in pairs.
 """
-
-from typing import Literal
-
-Format = Literal[  # the modules' names; the first to recognise a file reads it
-    "lean",
-    "lobster",
-    "histdata",
-    "dukascopy",
-    "taifex",
-    "taq",
-    "wrds",
-    "databento",
-    "binance",
-    "tardis",
-    "bloomberg",
-    "plain",
-]

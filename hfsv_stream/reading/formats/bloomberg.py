@@ -1,16 +1,19 @@
-"""Bloomberg's intraday ticks, from Excel or the API: one price a row, and a column of types."""
+"""Bloomberg's intraday ticks, from Excel or the API: one price a row, and a column of types.
+
+Condition codes differ by exchange, so they are not read.
+"""
 
 import re
 
 import polars as pl
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.reading.files.codes import where
+from hfsv_stream.reading.files.codes import passes
+from hfsv_stream.reading.files.names import likely_symbol
 from hfsv_stream.reading.files.table import Column, Table, find_column, sampled_texts
 from hfsv_stream.reading.files.times import TimeParser
 from hfsv_stream.reading.formats.columns import NAMES, named_columns
 from hfsv_stream.reading.formats.reader import Columns, Reader, Tables
-from hfsv_stream.reading.names import likely_symbol
 from hfsv_stream.reading.options import ReadOptions
 from hfsv_stream.ticks.hours import Market
 from hfsv_stream.ticks.pairs import calendar_of
@@ -23,9 +26,10 @@ _TYPES = {
     "ask": {"ASK", "BEST_ASK", "ASK_BEST"},
 }
 _SECURITY = re.compile(r"([\w/&.-]+)(?: +([A-Z]{2}))? +(?:Equity|Index|Comdty|Curncy)\b", re.I)
-_CALENDARS = {  # by Bloomberg's code of a country or an exchange
+_CALENDARS = {  # by the code of a country or an exchange; not confirmed against Bloomberg's list
     code: calendar
     for calendar, codes in {
+        "XNYS": "US UN UW UQ UR UA UP UF",
         "XLON": "LN",
         "XETR": "GY GR",
         "XPAR": "FP",
@@ -76,11 +80,11 @@ def open_reader(table: Table, options: ReadOptions, _: Tables) -> Reader:
         sides = pl.when(is_bid).then("bid"), pl.when(is_ask).then("ask")
         return frame.with_columns(*sides, not_a_quote=~(is_bid | is_ask))
 
-    listed = sampled_texts(table, shared["symbol"].index) if "symbol" in shared else []
-    security = _SECURITY.search(listed[0]) if listed else _security(table)
+    symbols = sampled_texts(table, shared["symbol"].index) if "symbol" in shared else []
+    security = _SECURITY.search(symbols[0]) if symbols else _security(table)
     symbol = security[1].upper() if security else likely_symbol(table)
     exchange = (security[2] or "").upper() if security else ""
-    calendar = _CALENDARS.get(exchange) or calendar_of(options.symbol or [symbol])
+    calendar = _CALENDARS.get(exchange, "") if exchange else calendar_of(options.symbol or [symbol])
     likely = symbol if security else ""
     return Reader(table, columns, convert, times, calendar, likely_symbol=likely, is_free_form=True)
 
@@ -97,4 +101,4 @@ def _sampled_roles(table: Table) -> set[str]:
 
 
 def _is_of(types: pl.Series, role: str) -> pl.Series:
-    return where(types, lambda name: name.upper() in _TYPES[role])
+    return passes(types, lambda name: name.upper() in _TYPES[role])

@@ -3,7 +3,7 @@
 import polars as pl
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.reading.files.codes import where
+from hfsv_stream.reading.files.codes import passes
 from hfsv_stream.reading.files.table import Table, find_column, sampled_texts
 from hfsv_stream.reading.files.times import TimeParser
 from hfsv_stream.reading.files.zones import UTC
@@ -76,10 +76,11 @@ def open_reader(table: Table, options: ReadOptions, _: Tables) -> Reader:
         if "instrument" in frame:
             frame = _with_contracts(frame)
         if "publisher" in frame:
-            off_market = where(frame["publisher"], _OFF_MARKET.__contains__)
+            off_market = passes(frame["publisher"], _OFF_MARKET.__contains__)
             frame = frame.with_columns(off_market=off_market)
         if "price" in frame and "action" in frame:
-            return frame.with_columns(not_a_trade=~where(frame["action"], lambda code: code == "T"))
+            is_trade = passes(frame["action"], lambda code: code == "T")
+            return frame.with_columns(not_a_trade=~is_trade)
         return frame
 
     return Reader(

@@ -17,7 +17,18 @@ from hfsv_stream.ticks.records import SECOND
 
 _NAME = re.compile(r"([01]\d|2[0-3])h_ticks\.bi5", re.I)
 _QUOTES = {"time": Column(0), "ask": Column(1), "bid": Column(2)}
-_THREE_DECIMALS = re.compile(r"X(AU|AG|PT|PD).*|.*(JPY|HUF|RUB)|.+(IDX|CMD)...")
+
+# A file holds whole points, and does not say their size. These decimals agree with the list of
+# 1,607 instruments in dukascopy-node 1.46; the first pattern that fits holds.
+_MAJOR = "(USD|EUR|GBP|CHF|AUD|NZD|CAD)"
+_DECIMALS = {
+    r"(BTC|ETH|LTC|BCH)(USD|EUR|GBP|CHF)|\w{4}JPJPY": 1,
+    "SOAIDXZAR|VOLIDXUSD": 2,
+    "(COPPER|GAS)CMDUSD|(USD|EUR)CZK|USDTHB": 4,
+    f"({_MAJOR}|SGD|TRY|ZAR)(JPY|HUF)|X(AU|AG){_MAJOR}|.+(IDX|CMD)...|.+USUSD": 3,
+    f"{_MAJOR}({_MAJOR}|SGD)|(USD|EUR)(CNH|DKK|HKD|ILS|MXN|NOK|PLN|RON|SEK|TRY|ZAR)": 5,
+}
+_LARGE_PRICE = re.compile("X.*|.*(JPY|HUF|RUB|THB)")  # of the other pairs, these mostly have 3
 
 
 def recognises(table: Table) -> bool:
@@ -46,10 +57,12 @@ def open_reader(table: Table, options: ReadOptions, _: Tables) -> Reader:
 
     name = symbol or "".join(options.symbol[:1]).upper()
     calendar = calendar_of([name])
-    decimals = 3 if _THREE_DECIMALS.fullmatch(name) else 5 if calendar == "24x5" else None
+    known = next((count for names, count in _DECIMALS.items() if re.fullmatch(names, name)), 0)
+    decimals = known or (5 if calendar == "24x5" and not _LARGE_PRICE.fullmatch(name) else 3)
     unknown_point = (
-        f"the size of a point of {name or 'this instrument'} is unknown, and is taken for 0.001; "
-        "volatilities do not depend on it, but prices may be off by a power of ten"
+        f"the size of a point of {name or 'this instrument'} is unknown, and is taken for "
+        f"{10**-decimals:.{decimals}f}; volatilities do not depend on it, but prices may be off "
+        "by a power of ten"
     )
     return Reader(
         table,
@@ -58,9 +71,9 @@ def open_reader(table: Table, options: ReadOptions, _: Tables) -> Reader:
         times,
         calendar="24x7" if calendar == "24x7" else "24x5",
         likely_symbol=symbol,
-        scale=10 ** (decimals or 3),
+        scale=10**decimals,
         ignores=PARSING_OPTIONS,
-        caveat="" if decimals else unknown_point,
+        caveat="" if known else unknown_point,
     )
 
 

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.reading.files.codes import where
+from hfsv_stream.reading.files.codes import passes
 from hfsv_stream.reading.files.table import Column, Table, sampled_texts
 from hfsv_stream.reading.files.times import TimeParser, after_midnight
 from hfsv_stream.reading.files.zones import NEW_YORK, UTC, UTC_MINUS_5
@@ -53,6 +53,7 @@ _CONVENTIONS = {
         "": _Convention("", UTC),
     },
 }
+_OWN_CONVENTIONS = {("index", "ndx"): _Convention("XNYS", NEW_YORK)}  # by type and symbol
 # The role of each column, by kind of price and number of columns.
 _LAYOUTS: dict[tuple[Price, int], str] = {
     ("trades", 3): "time price -",
@@ -92,7 +93,8 @@ def open_reader(table: Table, options: ReadOptions, _: Tables) -> Reader:
     filed = _FOLDERS.search("/".join(("", *table.folders[-5:])).lower())
     security, market = (filed[1], filed[2]) if filed else (_security(table, named), "usa")
     convention = (
-        _CONVENTIONS[security].get(market)
+        _OWN_CONVENTIONS.get((security, named.get("symbol", "")))
+        or _CONVENTIONS[security].get(market)
         or _CONVENTIONS[security].get("")
         or _Convention("", None)
     )
@@ -104,11 +106,11 @@ def open_reader(table: Table, options: ReadOptions, _: Tables) -> Reader:
         start = times.midnight(
             chosen.zone if is_told or convention.zone is None else convention.zone
         )
-        flags = {role: where(frame[role], test) for role, test in _TESTS.items() if role in frame}
+        marks = {role: passes(frame[role], test) for role, test in _TESTS.items() if role in frame}
         sides = [pl.col(side).replace(0.0, None) for side in ("bid", "ask") if side in frame]
         contract = [pl.lit(named["contract"]).alias("contract")] if named.get("contract") else []
         time = after_midnight(frame["time"], 1000) + start
-        return frame.with_columns(*sides, *contract, time=time, **flags)
+        return frame.with_columns(*sides, *contract, time=time, **marks)
 
     return Reader(
         table,

@@ -6,7 +6,7 @@ from collections.abc import Generator, Mapping
 import polars as pl
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.reading.files.codes import where
+from hfsv_stream.reading.files.codes import passes
 from hfsv_stream.reading.files.table import Chunk, Column, Table
 from hfsv_stream.reading.files.times import TimeParser, after_midnight
 from hfsv_stream.reading.files.zones import NEW_YORK
@@ -28,7 +28,7 @@ class _Pair:
 
     def __init__(self, messages: Table, book: Table) -> None:
         self._messages, self._book = messages, book
-        self.label, self.name, self.unit = messages.label, messages.name, messages.unit
+        self.label, self.name, self.row_name = messages.label, messages.name, messages.row_name
         self.separator, self.header, self.sample = messages.separator, messages.header, book.sample
         self.folders, self.title, self.is_sheet = messages.folders, messages.title, False
 
@@ -73,7 +73,7 @@ def open_reader(table: Table, options: ReadOptions, tables: Tables) -> Reader:
         start = times.midnight(NEW_YORK)
         frame = frame.with_columns(time=after_midnight(frame["time"], 1) + start)
         if "event" in frame:
-            return frame.with_columns(not_a_trade=~where(frame["event"], _EXECUTIONS.__contains__))
+            return frame.with_columns(not_a_trade=~passes(frame["event"], _EXECUTIONS.__contains__))
         return frame.with_columns(pl.col("bid", "ask").replace([_EMPTY_SIDE, -_EMPTY_SIDE], 0.0))
 
     is_book = "orderbook" in table.name

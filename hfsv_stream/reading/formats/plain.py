@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from hfsv_stream.reading.files.names import likely_symbol
 from hfsv_stream.reading.files.table import Column, Table, find_column, sampled_texts
 from hfsv_stream.reading.files.times import TimeParser
 from hfsv_stream.reading.files.zones import UTC
 from hfsv_stream.reading.formats.columns import NAMES, named_columns
 from hfsv_stream.reading.formats.reader import Columns, Exchanges, Reader, Tables
-from hfsv_stream.reading.names import likely_symbol
 from hfsv_stream.reading.options import ReadOptions
 from hfsv_stream.ticks.contracts import product_of
 from hfsv_stream.ticks.hours import Market
@@ -37,7 +37,7 @@ _CALENDAR = re.compile(r"24x[57]|[A-Z]{4}")
 _SIDE_IN_NAME = re.compile(r"(?<![a-z])(bid|ask)(?=s?(?![a-z]))", re.I)
 _OTHER_SIDE = {"bid": "ask", "Bid": "Ask", "BID": "ASK"}
 _OTHER_SIDE |= {ask: bid for bid, ask in _OTHER_SIDE.items()}
-_ZONE_IN_TITLE = re.compile(r"[(\[_ ]((?:[CEMP][DS]?|CES?|EES?|[BIJK]S|HK|SG)T|MSK)[)\]]?$")
+_ZONE_IN_HEADING = re.compile(r"[(\[_ ]((?:[CEMP][DS]?|CES?|EES?|[BIJK]S|HK|SG)T|MSK)[)\]]?$")
 
 
 def recognises(_: Table) -> bool:
@@ -48,8 +48,8 @@ def open_reader(table: Table, options: ReadOptions, tables: Tables) -> Reader:
     columns = as_one_side(table, tables, _columns(table, options))
     shared = next(iter(columns.values()))
     times = TimeParser(table, options)
-    title = table.header[shared["time"].index] if table.header else ""
-    says_utc = not options.timezone and re.search("utc|gmt", title, re.I)
+    heading = table.header[shared["time"].index] if table.header else ""
+    says_utc = not options.timezone and re.search("utc|gmt", heading, re.I)
     named_by_contract = "contract" in shared and shared["contract"] == shared.get("symbol")
 
     def convert(frame: pl.DataFrame, market: Market) -> pl.DataFrame:
@@ -68,7 +68,7 @@ def open_reader(table: Table, options: ReadOptions, tables: Tables) -> Reader:
         calendar=_calendar(table, options, shared),
         exchanges=Exchanges.OWN_QUOTES if "exchange" in shared else Exchanges.ONE_PRICE,
         is_free_form=True,
-        caveat="" if options.timezone else _zone_caveat(title),
+        caveat="" if options.timezone else _zone_caveat(heading),
     )
 
 
@@ -141,7 +141,7 @@ def _calendar(table: Table, options: ReadOptions, columns: Mapping[str, Column])
     return calendar_of(options.symbol or [likely_symbol(table)])
 
 
-def _zone_caveat(title: str) -> str:
+def _zone_caveat(heading: str) -> str:
     """An abbreviation does not fix a zone: IST is India's, Israel's and Ireland's."""
-    named = _ZONE_IN_TITLE.search(title)
-    return f"its times are headed {title!r}; say which zone that is with --timezone" * bool(named)
+    named = _ZONE_IN_HEADING.search(heading)
+    return f"its times are headed {heading!r}; say which zone that is with --timezone" * bool(named)

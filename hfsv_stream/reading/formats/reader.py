@@ -14,8 +14,8 @@ from hfsv_stream.ticks.hours import Market
 Tables = Mapping[str, Table]  # by label
 Columns = dict[Price, dict[str, Column]]  # for each kind of price that a file has, by role
 
-# The boolean columns by which `Reader.convert` drops a row; the first that is true is counted.
-FLAGS = (
+# `Reader.convert` drops a row by a boolean column of such a name; the first that is true counts.
+DROP_REASONS = (
     "not_a_trade",
     "not_a_quote",
     "corrected",
@@ -40,7 +40,7 @@ class Reader:
     """The columns to take from a table, and how they become ticks.
 
     `convert` gets the columns named by role, with `price`, `bid` and `ask` already numbers, and
-    returns them with `time` in nanoseconds since the epoch. It may add any of `FLAGS`, and a
+    returns them with `time` in nanoseconds since the epoch. It may add any of `DROP_REASONS`, and a
     `contract`. A side of a quote that is null is unchanged, and one that is zero is withdrawn.
     """
 
@@ -57,4 +57,4 @@ class Reader:
     is_free_form: bool = False  # the calendar is a guess, and an unused column may mean anything
     ignores: tuple[str, ...] = ()  # the fields of `ReadOptions` that have no effect
     caveat: str = ""  # a warning, given once for all files that share it
-    format: str = ""  # filled in by the caller
+    format: str = ""  # the module's name, which `open_ticks` fills in

@@ -13,7 +13,7 @@ from hfsv_stream.reading.options import ReadOptions
 from hfsv_stream.ticks.hours import Market
 from hfsv_stream.ticks.records import SECOND
 
-_NAMES = {
+_NAMES = {  # today's heading, and then that of earlier years
     "date": "成交日期 交易日期",  # the calendar's, and not the session's
     "symbol": "商品代號",
     "contract": "到期月份 交割年月",

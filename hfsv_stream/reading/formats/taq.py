@@ -6,13 +6,13 @@ from collections.abc import Callable
 import polars as pl
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.reading.files.codes import where
+from hfsv_stream.reading.files.codes import passes
+from hfsv_stream.reading.files.names import symbol_in_name
 from hfsv_stream.reading.files.table import Column, Table, find_column
 from hfsv_stream.reading.files.times import TimeParser, from_clock_digits
 from hfsv_stream.reading.files.zones import NEW_YORK
 from hfsv_stream.reading.formats.columns import NAMES, named_columns
 from hfsv_stream.reading.formats.reader import Columns, Exchanges, Reader, Tables
-from hfsv_stream.reading.names import symbol_in_name
 from hfsv_stream.reading.options import Price, ReadOptions
 from hfsv_stream.ticks.conditions import is_irregular_quote, is_irregular_sale
 from hfsv_stream.ticks.hours import Market
@@ -46,8 +46,8 @@ _OWN_CODES: dict[Price, set[str]] = {
 
 
 def recognises(table: Table) -> bool:
-    marks = ("salecondition", "tradecorrectionindicator", "quotecondition", "bestofferprice")
-    if find_column(table, *marks) is None or (at := find_column(table, "time")) is None:
+    own = ("salecondition", "tradecorrectionindicator", "quotecondition", "bestofferprice")
+    if find_column(table, *own) is None or (at := find_column(table, "time")) is None:
         return False
     clocks = table.sample[:, at].cast(pl.String).str.contains(r"^(\d{8,9}|\d{11,12}|\d{14,15})$")
     return 2 * clocks.sum() >= len(clocks)
@@ -75,7 +75,7 @@ def open_reader(table: Table, options: ReadOptions, _: Tables) -> Reader:
         frame = frame.with_columns(time=pl.when(valid).then(since_epoch))
         if "symbol" not in frame and _starts_the_day_again(frame["time"]):
             raise _no_symbols(table)
-        return screen(frame)
+        return mark_drops(frame)
 
     return Reader(table, columns, convert, times, exchanges=exchanges_of(columns))
 
@@ -93,13 +93,13 @@ def tape_columns(table: Table, options: ReadOptions) -> Columns:
     }
 
 
-def screen(frame: pl.DataFrame) -> pl.DataFrame:
-    """Turn columns of codes into the flags that drop rows. An empty side is withdrawn."""
-    flags = {role: where(frame[role], test) for role, test in _TESTS.items() if role in frame}
-    if "cancelled" in flags:
-        flags["quote_condition"] = flags.pop("cancelled") | flags.get("quote_condition", False)
+def mark_drops(frame: pl.DataFrame) -> pl.DataFrame:
+    """Turn columns of codes into the `DROP_REASONS`. An empty side is withdrawn."""
+    marks = {role: passes(frame[role], test) for role, test in _TESTS.items() if role in frame}
+    if "cancelled" in marks:
+        marks["quote_condition"] = marks.pop("cancelled") | marks.get("quote_condition", False)
     sides = [pl.col(side).fill_null(0.0) for side in ("bid", "ask") if side in frame]
-    return frame.with_columns(*sides, **flags)
+    return frame.with_columns(*sides, **marks)
 
 
 def exchanges_of(columns: Columns) -> Exchanges:

@@ -6,7 +6,7 @@ from hfsv_stream.reading.files.table import Table, find_column
 from hfsv_stream.reading.files.times import TimeParser
 from hfsv_stream.reading.files.zones import NEW_YORK
 from hfsv_stream.reading.formats.reader import Reader, Tables
-from hfsv_stream.reading.formats.taq import exchanges_of, screen, tape_columns
+from hfsv_stream.reading.formats.taq import exchanges_of, mark_drops, tape_columns
 from hfsv_stream.reading.options import ReadOptions
 from hfsv_stream.ticks.hours import Market
 
@@ -32,6 +32,6 @@ def open_reader(table: Table, options: ReadOptions, _: Tables) -> Reader:
             )
             symbol = pl.when(suffix != "").then(root + "." + suffix).otherwise(root)
             frame = frame.with_columns(symbol=symbol)
-        return screen(frame)
+        return mark_drops(frame)
 
     return Reader(table, columns, convert, times, exchanges=exchanges_of(columns))

@@ -1,6 +1,6 @@
-"""What a reading tells its user: what it assumed, and whether it dropped much.
+"""What a reading tells its user: what it assumed, whether it dropped much, and its doubts.
 
-Both lines go to the logger `hfsv.reading`, which the commands show on standard error.
+The first two go to the logger `hfsv.reading`, which the commands show on standard error.
 """
 
 import logging
@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 from hfsv_stream.errors import DataWarning
 from hfsv_stream.reading.formats.reader import Reader
-from hfsv_stream.reading.loader import Loader
-from hfsv_stream.reading.symbols import listed
+from hfsv_stream.reading.rows.loader import Loader
+from hfsv_stream.writing.text import listed
 
 log = logging.getLogger("hfsv.reading")
 
@@ -19,7 +19,7 @@ log = logging.getLogger("hfsv.reading")
 _NO_LOSS = {"empty", "other_symbol", "other_exchange", "other_value", "duplicate"}
 _NO_LOSS |= {"not_a_trade", "not_a_quote"}
 _BAD_PRICES = {"no_price", "one_sided", "crossed", "wide", "outlier"}
-_LARGE_SHARE, _FEWEST = 0.2, 5
+_LARGE_SHARE, _FEWEST = 0.2, 5  # of the wanted rows; and rows, so that a tiny file is let be
 
 
 def state_assumptions(readers: Sequence[Reader], loader: Loader) -> None:
@@ -55,3 +55,8 @@ def report_drops(drops: Counter[str], rows: int, place: str) -> None:
             warnings.warn(f"{message}; check its prices, or --columns", DataWarning, stacklevel=3)
         else:
             log.info(message)
+
+
+def warn(message: str) -> None:
+    """Give a `DataWarning` in the name of `open_ticks`'s caller, from a function that it calls."""
+    warnings.warn(message, DataWarning, stacklevel=4)

@@ -5,19 +5,8 @@ from collections import Counter
 import numpy as np
 
 from hfsv_stream.lanes.compiled import kernel
+from hfsv_stream.reading.rows.record import NOT_FIRM
 from hfsv_stream.ticks.records import DAY, TICK
-
-ROW = np.dtype(
-    [
-        ("time", "i8"),
-        ("bid", "f8"),  # NaN if unchanged, 0 if withdrawn; a trade has its price on both sides
-        ("ask", "f8"),
-        ("symbol", "i4"),
-        ("exchange", "i2"),  # from 1 for an exchange's own quote; 0 for one that is the best
-        ("contract", "i2"),  # from 1 where the symbol is a futures product; see `Symbols`
-    ]
-)
-NOT_FIRM = -1.0  # as a bid: the exchange's quote is withdrawn for its condition
 
 _REASONS = ("quote_condition", "crossed", "one_sided")
 _CONDITION, _CROSSED, _ONE_SIDED = range(3)
@@ -28,7 +17,7 @@ class BestQuote:
 
     def __init__(self, exchanges: int, utc_offset_ns: int) -> None:
         self._sides = np.empty((exchanges + 1, 2))
-        self._owner = np.array([-1, 0, 0])  # the symbol, the end of its local day, the contract
+        self._current = np.array([-1, 0, 0])  # the symbol, the end of its local day, the contract
         self._offset = utc_offset_ns
         self._counts = np.zeros(len(_REASONS), np.int64)
 
@@ -40,14 +29,14 @@ class BestQuote:
     def ticks(self, rows: np.ndarray) -> np.ndarray:
         """A `TICK` for each row after which there is both a bid and an ask."""
         ticks = np.empty(len(rows), TICK)
-        return ticks[: _update(rows, self._sides, self._owner, self._offset, self._counts, ticks)]
+        return ticks[: _update(rows, self._sides, self._current, self._offset, self._counts, ticks)]
 
 
 @kernel
 def _update(
     rows: np.ndarray,
     sides: np.ndarray,
-    owner: np.ndarray,
+    current: np.ndarray,
     offset: int,
     counts: np.ndarray,
     ticks: np.ndarray,
@@ -55,9 +44,9 @@ def _update(
     filled = 0
     for i in range(len(rows)):
         row = rows[i]
-        if row.symbol != owner[0] or row.time >= owner[1] or row.contract != owner[2]:
-            owner[2] = row.contract
-            owner[0], owner[1] = row.symbol, ((row.time + offset) // DAY + 1) * DAY - offset
+        if row.symbol != current[0] or row.time >= current[1] or row.contract != current[2]:
+            current[2] = row.contract
+            current[0], current[1] = row.symbol, ((row.time + offset) // DAY + 1) * DAY - offset
             sides[:, 0], sides[:, 1] = 0.0, np.inf
         exchange = row.exchange
         if not np.isnan(row.bid):

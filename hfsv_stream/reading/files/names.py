@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from hfsv_stream.reading.files.archives import DATA_SUFFIXES, WORKBOOK_SUFFIXES
 from hfsv_stream.reading.files.dates import date_in_name, without_dates
+from hfsv_stream.reading.files.finding import DATA_SUFFIXES, WORKBOOK_SUFFIXES
 from hfsv_stream.reading.files.table import Table
 from hfsv_stream.ticks.pairs import is_pair
 

@@ -1,10 +1,7 @@
-"""From files, folders and patterns to streams of bytes, whatever the compression."""
+"""From paths, patterns, folders, archives and workbooks to the files in them."""
 
-import bz2
 import glob
-import gzip
 import io
-import lzma
 import os
 import re
 import shutil
@@ -12,94 +9,25 @@ import sys
 import tempfile
 import warnings
 import zipfile
-import zlib
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO
 
 from hfsv_stream.errors import DataWarning, InputError
-from hfsv_stream.reading.files.dbn import dbn_as_csv
+from hfsv_stream.reading.files.blob import STANDARD_INPUT, Blob, damaged
 from hfsv_stream.reading.files.workbook import is_workbook, sheets_as_csv
-
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
 
 DATA_SUFFIXES = "csv|tsv|psv|txt|dat|rpt|parquet|pq|arrow|feather|ipc|dbn|bi5|zip|gz|zst|bz2|xz"
 WORKBOOK_SUFFIXES = "xlsx|xlsm|xlsb|xls|ods"
 
-_OPENERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"\x28\xb5\x2f\xfd": zstd.open,
-    b"BZh9": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-    b"DBN": dbn_as_csv,
-}
-_DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile)
 _DATA_NAME = re.compile(rf"[^.]*|.*\.(?:{DATA_SUFFIXES})", re.I)
 _WORKBOOK_NAME = re.compile(rf"[^~].*\.(?:{WORKBOOK_SUFFIXES})", re.I)
-_STANDARD_INPUT = ("-", "/dev/stdin")
 _SIDECAR = re.compile(
     r"(^|/)(\.|__MACOSX|_SUCCESS)|readme|licen[cs]e|\.checksum$"
     r"|DAT_(ASCII|NT)_\w+\.txt$",  # HistData's list of gaps
     re.I,
 )
-
-
-@dataclass(frozen=True)
-class Blob:
-    """A file, a member of a zip archive or a sheet. It can be opened any number of times."""
-
-    path: Path
-    name: str  # the innermost, which often holds the date and the symbol
-    member: str = ""
-    sheet: str = ""
-    copy: IO[bytes] | None = None  # a temporary file that stands in for a pipe or a sheet
-
-    def __str__(self) -> str:
-        place = "standard input" if str(self.path) in _STANDARD_INPUT else str(self.path)
-        return f"{place} ({self.member or self.sheet})" if self.member or self.sheet else place
-
-    @property
-    def folders(self) -> tuple[str, ...]:
-        """The folders and the archive that hold it, outermost first."""
-        if str(self.path) in _STANDARD_INPUT:
-            return ()
-        return Path(os.path.abspath(self.path / self.member)).parent.parts  # noqa: PTH100 (keeps links)
-
-    @property
-    def stored_at(self) -> Path:
-        """Where its bytes are."""
-        return Path(self.copy.name) if self.copy else self.path
-
-    @contextmanager
-    def open(self) -> Iterator[IO[bytes]]:
-        """The bytes, unpacked. Compression is known by its signature, not by the name."""
-        with ExitStack() as stack:
-            try:
-                raw = stack.enter_context(self.stored_at.open("rb"))
-            except OSError as error:
-                raise InputError(f"cannot read {self.path}: {error.strerror}") from None
-            try:
-                stream: Any = raw
-                if self.member:
-                    archive = stack.enter_context(zipfile.ZipFile(raw))
-                    stream = stack.enter_context(self._open_member(archive))
-                for signature, opener in _OPENERS.items():
-                    if stream.peek(len(signature)).startswith(signature):
-                        stream = stack.enter_context(opener(stream))
-                yield stream
-            except _DAMAGE as error:
-                raise _damaged(self, raw.tell(), error) from None
-
-    def _open_member(self, archive: zipfile.ZipFile) -> IO[bytes]:
-        try:
-            return archive.open(self.member)
-        except RuntimeError:  # a password, or a method that Python lacks
-            raise InputError(f"{self} is locked or oddly packed; unzip it first") from None
 
 
 def find_blobs(paths: Iterable[str | os.PathLike[str]]) -> list[Blob]:
@@ -127,14 +55,14 @@ def _files(path: Path) -> list[Path]:
 
 
 def _is_pipe(path: Path) -> bool:
-    return str(path) in _STANDARD_INPUT or path.is_fifo()
+    return str(path) in STANDARD_INPUT or path.is_fifo()
 
 
 def _as_blob(path: Path) -> Blob:
     """A pipe can be read only once, so it is copied."""
     if not _is_pipe(path):
         return Blob(path, path.name)
-    if str(path) not in _STANDARD_INPUT:
+    if str(path) not in STANDARD_INPUT:
         with path.open("rb") as pipe:
             return Blob(path, path.name, copy=_copied(pipe))
     if sys.stdin is None or sys.stdin.isatty():
@@ -163,7 +91,7 @@ def _members(blob: Blob) -> list[Blob]:
     except OSError as error:
         raise InputError(f"cannot read {blob}: {error.strerror}") from None
     except (zipfile.BadZipFile, NotImplementedError, UnicodeError):
-        raise _damaged(blob, path.stat().st_size, "the zip's directory is unreadable") from None
+        raise damaged(blob, path.stat().st_size, "the zip's directory is unreadable") from None
     return [
         replace(blob, name=PurePosixPath(name).name, member=name)
         for name in _data_names(blob.path, names)
@@ -201,9 +129,3 @@ def _data_names(container: Path, names: list[str]) -> list[str]:
         message = f"{container}: passed over {len(others)} file(s) by name, such as {others[0]}"
         warnings.warn(message, DataWarning, stacklevel=2)
     return data
-
-
-def _damaged(file: Blob, position: int, cause: object) -> InputError:
-    return InputError(
-        f"{file} is cut short or damaged near byte {position:,} ({cause}); fetch it again"
-    )
