@@ -23,9 +23,8 @@ MARKET = Market("XNYS")
 START = dt.date(2024, 1, 2)
 TRUTH = np.dtype([("time", "i8"), *((n, "f8") for n in ("price", "log_vol", "iv", "jump_var"))])
 
-_YEARS = range(1971, 2199)
-_LEVEL_DECAY = 0.7
-_LEVEL_SD = 0.2
+_YEARS = range(1971, 2199)  # within those that a tick file may hold
+_LEVEL_DECAY, _LEVEL_SD = 0.7, 0.2  # of each day's own term in log volatility, from day to day
 
 
 @dataclass(frozen=True)

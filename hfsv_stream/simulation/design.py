@@ -1,4 +1,8 @@
-"""What a simulation is made of."""
+"""What a simulation is made of.
+
+The four parameters of volatility are those of the paper's study. The other numbers of this package
+are choices of a plausible stock, and were fitted to nothing.
+"""
 
 import math
 from dataclasses import dataclass
@@ -30,7 +34,7 @@ class Design:
         quotes: Whether `market` gives bids and asks in place of trades.
         jumps: The mean number of price jumps per day, in `market`.
         bad_prints: The mean number of wrong ticks per day, in `market`.
-        stickiness: How far the efficient price must pass a quote to move it, in ticks. At
+        stickiness: How far the efficient price must pass a quote to move it, in cents. At
             zero a one-tick market rounds the price; at 0.5 its mid-quote is a martingale.
         mu: The drift of log price, per second.
         alpha: The mean of log volatility, per √second.
@@ -48,7 +52,7 @@ class Design:
     bad_prints: float = 2.0
     stickiness: float = 0.3
     mu: float = 1.7e-9
-    alpha: float = -13 + math.log(1000) / 2
+    alpha: float = -13 + math.log(1000) / 2  # the paper gives it per √millisecond
     theta: float = 5.6e-4
     tau2: float = 1.3e-4
 

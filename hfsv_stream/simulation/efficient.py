@@ -17,9 +17,9 @@ from hfsv_stream.simulation.design import Design
 STEPS_PER_SECOND = 10
 
 _STEP = 1 / STEPS_PER_SECOND
-_FAST_HALF_LIFE = 120.0
-_FAST_SD = 0.2
-_JUMP_SD = 0.003
+_FAST_HALF_LIFE = 120.0  # seconds
+_FAST_SD = 0.2  # of log volatility
+_JUMP_SD = 0.003  # of log price
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,8 @@ def efficient_path(
         jumps[rng.integers(steps, size=count)] = rng.normal(0, _JUMP_SD, count)
 
     variance = np.exp(2 * log_vol[:-1]) * _STEP
-    noise = design.rho * shocks[1:] + math.sqrt(1 - design.rho**2) * rng.standard_normal(steps)
-    returns = design.mu * _STEP + np.sqrt(variance) * noise + jumps
+    dw = design.rho * shocks[1:] + math.sqrt(1 - design.rho**2) * rng.standard_normal(steps)
+    returns = design.mu * _STEP + np.sqrt(variance) * dw + jumps
     return EfficientPath(
         log_price=math.log(price) + np.cumulative_sum(returns, include_initial=True),
         log_vol=log_vol,

@@ -16,6 +16,8 @@ _MS_PER_STEP = 1000 // STEPS_PER_SECOND
 _NS_PER_MS = 1_000_000
 _QUOTES_PER_TRADE = 2.5
 _BURST_SHAPE = 0.4  # of the gamma factor on each second's arrival rate; small is bursty
+_OWN_DECAY, _OWN_SD = 0.999, 0.3  # a second, and in logs: the arrival rate's own factor
+_RUSH, _RUSH_SECONDS = 2, 900  # the rate's extra share at the close, and how fast it builds
 _REPEAT_SIDE = 0.5  # the chance that a trade continues the order before it
 _SAME_STAMP = 0.25  # the chance that another print follows under the same stamp
 _LEAST_ERROR = 0.002  # of a bad print, relative to the price; the largest is ten times that
@@ -66,8 +68,9 @@ def _arrivals(
     activity = np.exp(path.log_vol[:-1:STEPS_PER_SECOND])
     activity /= activity.mean()
     seconds = np.arange(len(activity))
-    rate = activity * np.exp(ornstein_uhlenbeck(rng.standard_normal(len(seconds)), 0.999, 0.3))
-    rate *= 1 + 2 * np.exp(-seconds[::-1] / 900)
+    own = ornstein_uhlenbeck(rng.standard_normal(len(seconds)), _OWN_DECAY, _OWN_SD)
+    rate = activity * np.exp(own)
+    rate *= 1 + _RUSH * np.exp(-seconds[::-1] / _RUSH_SECONDS)
     rate *= design.rate * (_QUOTES_PER_TRADE if design.quotes else 1) / rate.mean()
     counts = rng.poisson(rate * rng.gamma(_BURST_SHAPE, 1 / _BURST_SHAPE, len(seconds)))
     ms = np.unique(np.repeat(seconds * 1000, counts) + rng.integers(1, 1001, counts.sum()))
@@ -78,7 +81,7 @@ def _arrivals(
 def _follow(
     efficient: np.ndarray, widths: np.ndarray, stickiness: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Quotes in ticks, which stand until the efficient price leaves them, then centre on it."""
+    """Quotes in cents, which stand until the efficient price leaves them, then centre on it."""
     bids, asks = np.empty_like(efficient), np.empty_like(efficient)
     bid = ask = -math.inf
     for i, price in enumerate(efficient):
@@ -90,7 +93,7 @@ def _follow(
 
 
 def _errors(design: Design, efficient: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Zeros, but for a few errors of whole ticks, too small for a gross check to catch."""
+    """Zeros, but for a few errors of whole cents, too small for a gross check to catch."""
     error = np.zeros_like(efficient)
     wrong = rng.permutation(len(error))[: rng.poisson(design.bad_prints)]
     size = _LEAST_ERROR * 10 ** rng.random(len(wrong))
@@ -98,5 +101,5 @@ def _errors(design: Design, efficient: np.ndarray, rng: np.random.Generator) -> 
     return error
 
 
-def _dollars(ticks: np.ndarray) -> np.ndarray:
-    return np.maximum(np.round(ticks), 1) / round(1 / TICK_SIZE)
+def _dollars(cents: np.ndarray) -> np.ndarray:
+    return np.maximum(np.round(cents), 1) / round(1 / TICK_SIZE)

@@ -66,7 +66,7 @@ def oracle(simulated):
 def test_the_target_is_nearly_free_of_the_bounce_that_swamps_plain_returns(simulated, days, prices):
     blocks = [cut_blocks(day, prices[day.date], 60, 300) for day in days]
     iv = sum(day.truth["iv"][-1] for day in simulated)
-    assert sum(day.fine.sum() for day in blocks) > 5 * iv
+    assert sum(day.plain.sum() for day in blocks) > 5 * iv
     assert sum(day.target.sum() for day in blocks) == pytest.approx(iv, rel=0.15)
 
 

@@ -202,7 +202,7 @@ def test_a_command_says_what_it_assumed_and_dropped():
         text=True,
         check=True,
     )
-    assert done.stderr.splitlines() == [
+    assert [line for line in done.stderr.splitlines() if "compiling" not in line] == [
         "hfsv: format plain; trades of IBM; times in America/New_York; "
         "calendar XNYS, hours 09:30-12:45 in America/New_York",
         "hfsv: dropped 50% of the rows of standard input (200 outside_hours)",

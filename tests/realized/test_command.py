@@ -48,6 +48,30 @@ def test_a_forex_session_runs_across_midnight(tmp_path, capsys):
     assert rows[1]["rv"] == pytest.approx(840 * np.log(1.1001 / 1.1) ** 2)
 
 
+def test_a_weekend_inside_a_session_has_no_return_and_takes_no_time(tmp_path, capsys):
+    """Friday's night belongs to Monday. Without the break, the measures must be the same."""
+    steps = np.random.default_rng(0).normal(0, 1e-4, 3600)
+    steps[1800] = 0.0
+    walk, is_late = 20_000 * np.exp(steps.cumsum()), np.arange(3600) >= 1800
+    elapsed = np.arange(3600) * np.timedelta64(2000, "ms") + np.timedelta64(500, "ms")
+    weekend = np.timedelta64(58, "h")
+    broken = np.datetime64("2024-03-08T22:00") + elapsed + weekend * is_late
+    whole = np.datetime64("2024-03-11T09:00") + elapsed
+    rows = []
+    for time, price, hours in (
+        (broken, walk * np.where(is_late, 1.03, 1), "22:00-23:00,09:00-10:00"),
+        (whole, walk, "09:00-11:00"),
+    ):
+        pl.DataFrame({"time": time, "price": price}).write_csv(tmp_path / "tx.csv")
+        realized(
+            [tmp_path / "tx.csv"], json=True, reading=ReadOptions(calendar="XTAI", hours=hours)
+        )
+        rows += json.loads(capsys.readouterr().out)
+    assert [(row["date"], row["ticks"]) for row in rows] == [("2024-03-11", 3600)] * 2
+    for name in ("rv", "two_scales", "pre_averaged", "kernel"):
+        assert rows[0][name] == pytest.approx(rows[1][name], rel=0.01)
+
+
 def test_an_absurd_interval_is_refused_before_reading():
     with pytest.raises(InputError, match="--interval"):
         realized(["absent.csv"], interval="1e-9")

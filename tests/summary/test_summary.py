@@ -17,6 +17,8 @@ def path(tmp_path_factory):
     fixed = made_up_fit(1)
     fixed.posterior["xi2"][:] = 2.5e-7
     fixed.posterior["alpha"][:] = math.log(0.2 / math.sqrt(252 * 23400))
+    fixed.posterior["season"][:] = 0.0
+    fixed.posterior["tau2"][:] = 0.3**2 * 2 * math.log(2) / 900  # log volatility has an sd of 0.3
     fixed.posterior["theta"][:] = math.log(2) / 900
     settled = replace(fixed, diagnostics={"mu": (500.0, 1.001)})
     path = tmp_path_factory.mktemp("summary") / "cal.nc"
@@ -54,7 +56,8 @@ def test_tables_speak_plainly_and_keep_a_symbol_as_text(path, capsys):
     first, second = " ".join(text.split()).split(repr(ODD))
     assert "have not settled on theta" in first
     assert "The chains agree" in second
-    for line in ("volatility, % 20.0 ", "Half-life, minutes 15.0 ", "basis points 5.00 "):
+    rms = 20 * math.exp(0.3**2)  # of a log-normal volatility whose median is 20%
+    for line in (f"volatility, % {rms:.1f} ", "Half-life, minutes 15.0 ", "basis points 5.00 "):
         assert line in second
 
 

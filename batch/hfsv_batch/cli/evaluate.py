@@ -49,9 +49,9 @@ def evaluate(
     from hfsv_batch.evaluation.walk import read_histories, walk_forward
     from hfsv_batch.evaluation.yardsticks import Tables
     from hfsv_batch.overnight.calibrate import fit_settings
-    from hfsv_batch.summary.quantities import printable
     from hfsv_stream.filter.options import FilterOptions
     from hfsv_stream.reading.source import open_ticks
+    from hfsv_stream.writing.text import printable
 
     fitting = fit_settings(delta, model, "estimate", True, draws, chains, seed)
     filtering = FilterOptions(particles=particles, seed=seed, horizon=horizon).settings(

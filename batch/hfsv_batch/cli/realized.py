@@ -1,5 +1,6 @@
 """`hfsv realized`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -29,8 +30,6 @@ def realized(
         interval: The sampling interval of realized variance and bipower variation.
         json: Print a JSON list of the rows.
     """
-    import sys
-
     import msgspec
     import polars as pl
 

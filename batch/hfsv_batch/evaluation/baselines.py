@@ -30,17 +30,17 @@ BASELINES = ("ewma", "garch", "har", "desk")
 
 Forecast = tuple[np.ndarray, np.ndarray]  # of the next block, and of the rest of the day
 
-# The desk's weights and decays, for blocks of five minutes and of one.
+# The desk's weights and decays, for blocks of five minutes and of one. They are fixed, not fitted.
 DESK = ((0.35, 0.6), (0.45, 0.92), (0.2, 0.995))
 MINUTE_DESK = ((0.3, 0.7), (0.5, 0.96), (0.2, 0.999))
 
-_HAR_DAYS = 3
+_HAR_DAYS = 3  # the fewest that its daily term can be fitted to
 _DECAYS = (0.4, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.93, 0.96, 0.98, 0.99)
 # a / (1 − b). Lower values win only in sample, where the level of the days is known.
 _REACTIONS = (0.6, 0.7, 0.8, 0.9, 0.95)
 _USUAL_DECAYS = 0.8, 0.96  # for the next block, and for the rest of the day
-_PENALTY = 10.0
-_DAILY_DECAY = 0.5
+_PENALTY = 10.0  # in summed QLIKE, on the squared log of a memory over the usual one
+_DAILY_DECAY = 0.5  # of GARCH's forecast of the day
 _LEAST = 0.02  # no level and no part of the pattern is below this share of the mean
 
 
@@ -62,7 +62,7 @@ class _Sample:
 
 def usable(days: Sequence[Blocks]) -> list[Blocks]:
     """The days that a pattern can be fitted to."""
-    return [day for day in days if np.nansum(day.ahead) > 0 and np.nansum(day.fine) > 0]
+    return [day for day in days if np.nansum(day.ahead) > 0 and np.nansum(day.plain) > 0]
 
 
 def forecast_desk(
@@ -93,13 +93,13 @@ def _sample(earlier: Sequence[Blocks], later: Sequence[Blocks]) -> _Sample:
     days = [*earlier, *later]
     lengths = [len(day.end) for day in days]
     patterns = _patterns([day.target for day in earlier], lengths)
-    fine_patterns = _patterns([day.fine for day in earlier], lengths)
-    coarse = np.concatenate([day.target for day in days]) / np.concatenate(patterns)
-    fine = np.concatenate([day.fine for day in days]) / np.concatenate(fine_patterns)
+    plain_patterns = _patterns([day.plain for day in earlier], lengths)
+    kernel = np.concatenate([day.target for day in days]) / np.concatenate(patterns)
+    plain = np.concatenate([day.plain for day in days]) / np.concatenate(plain_patterns)
     pairs = list(zip(earlier, patterns, strict=False))
     unknown = np.full(sum(lengths[len(earlier) :]), np.nan)
     return _Sample(
-        z=(coarse + fine) / 2,
+        z=(kernel + plain) / 2,
         ahead=np.concatenate([*(day.ahead / _following(p) for day, p in pairs), unknown]),
         rest=np.concatenate([*(day.rest / later_sums(p) for day, p in pairs), unknown]),
         patterns=patterns,

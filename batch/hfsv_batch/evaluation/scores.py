@@ -40,7 +40,7 @@ def match(estimates: pl.DataFrame, yardsticks: Tables) -> Tables:
     days = yardsticks.days.join(at("time", "iv", "jump_var"), keys)
     days = days.join(at("third", "iv_close_lo", "iv_close_hi"), ["symbol", "third"], how="left")
     days = days.join(at("close", pl.col("iv").alias("closing")), ["symbol", "close"], how="left")
-    days = days.join(_health(estimates, days), ["symbol", "date"]).sort(keys)
+    days = days.join(_day_statistics(estimates, days), ["symbol", "date"]).sort(keys)
     days = days.with_columns(
         ratio=(pl.col("iv") + pl.col("jump_var")) / pl.col("kernel"),
         held=pl.col("closing").is_between("iv_close_lo", "iv_close_hi"),
@@ -57,7 +57,7 @@ def match(estimates: pl.DataFrame, yardsticks: Tables) -> Tables:
     return Tables(days, forecasts.with_columns(model=model).drop(*by_span).sort(*keys, "span"))
 
 
-def _health(estimates: pl.DataFrame, days: pl.DataFrame) -> pl.DataFrame:
+def _day_statistics(estimates: pl.DataFrame, days: pl.DataFrame) -> pl.DataFrame:
     pit = pl.col("pit")
     decile = (pit * 10).floor().clip(0, 9)
     band = (pl.col("log_vol_hi") - pl.col("log_vol_lo")).exp().alias("band")
@@ -100,7 +100,7 @@ def summarise(matched: Tables) -> dict[str, Any]:
         "log_score": float(days["log_score"].dot(days["observed"]) or 0) / observed,
         "qlike": {span: _qlike(matched.forecasts, span) for span in ("iv_ahead", "iv_close")},
         "rescaled": {
-            span: _qlike(matched.forecasts, span, True) for span in ("iv_ahead", "log_vol")
+            span: _qlike(matched.forecasts, span, rescaled=True) for span in ("iv_ahead", "log_vol")
         },
         "band": days["band"].median(),
         "moves": {name: _backtest(matched.forecasts, name) for name in MOVES},
@@ -128,7 +128,9 @@ def _loss(name: str, rescaled: bool) -> pl.Expr:
     return target / forecast - (pl.max_horizontal(target, "floor") / forecast).log() - 1
 
 
-def _qlike(forecasts: pl.DataFrame, span: str, rescaled: bool = False) -> dict[str, dict[str, Any]]:
+def _qlike(
+    forecasts: pl.DataFrame, span: str, *, rescaled: bool = False
+) -> dict[str, dict[str, Any]]:
     """The model against each baseline, on the forecasts that both made."""
     scores = {}
     for name in BASELINES:

@@ -18,7 +18,7 @@ from hfsv_stream.ticks.records import SECOND, Day
 
 # In seconds. The next minute, against which `log_vol` is scored, needs a shorter kernel.
 BANDWIDTH, MINUTE_BANDWIDTH = 90, 20
-_FINE_STEP = 5
+_PLAIN_STEP = 5
 _LEAST_HORIZON = 60
 
 
@@ -29,14 +29,14 @@ class Blocks:
     Attributes:
         end: Each block's right edge, ns since the epoch. Forecasts are made there.
         target: The variance that forecasts are scored against.
-        fine: Plain five-second realized variance: noisier in level, but a sharper signal
+        plain: Five-second realized variance: noisier in level, but a sharper signal
             where the spread is small. Baselines may use it.
         move: The size of the block's log return, between the bins' own prices; NaN over a break.
     """
 
     end: np.ndarray
     target: np.ndarray
-    fine: np.ndarray
+    plain: np.ndarray
     move: np.ndarray
 
     @property
@@ -67,6 +67,7 @@ def bins_per_block(delta: float, horizon: float) -> int:
 
 
 def _moves(bins: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """The size of the return up to each of the bins at `ends`, from the one before."""
     latest = np.maximum.accumulate(np.where(bins["price"] > 0, np.arange(len(bins)), 0))[ends]
     part = np.cumsum(bins["resumed"])
     unbroken = part[latest[:-1]] == part[ends[1:]]
@@ -86,6 +87,6 @@ def cut_blocks(
     covered = (end > prices.time[0]) & (end - round(horizon) * SECOND < last)
     lost = 2 * np.sum(1 - (np.arange(1, jitter) / jitter) ** 2)  # seconds, to the jitter
     target = parzen_sum(jittered_returns(log_price, jitter), bandwidth) / (1 - lost / horizon)
-    fine = np.sum(np.diff(log_price[:, ::-_FINE_STEP]) ** 2, axis=1)
+    plain = np.sum(np.diff(log_price[:, ::-_PLAIN_STEP]) ** 2, axis=1)
     move = _moves(day.bins, ends)[: len(end)]
-    return Blocks(end, *(np.where(covered, each, np.nan) for each in (target, fine, move)))
+    return Blocks(end, *(np.where(covered, each, np.nan) for each in (target, plain, move)))

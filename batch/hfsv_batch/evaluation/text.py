@@ -2,14 +2,13 @@
 
 from typing import Any
 
-from hfsv_batch.summary.quantities import printable
-from hfsv_batch.summary.text import aligned
+from hfsv_stream.writing.text import TextTable, aligned, printable
 
 _SPANS = {"iv_ahead": "a horizon ahead", "iv_close": "the rest of the day"}
 _RESCALED = {"iv_ahead": "iv_ahead", "log_vol": "log_vol as a forecast of the next minute"}
 
 
-def qlike_rows(scores: dict[str, dict[str, Any]]) -> list[list[str]]:
+def _qlike_rows(scores: dict[str, dict[str, Any]]) -> TextTable:
     """One span's comparisons, under a header."""
     return [["baseline", "forecasts", "its loss", "model's", "difference", "s.e.", "change"]] + [
         [
@@ -25,7 +24,7 @@ def qlike_rows(scores: dict[str, dict[str, Any]]) -> list[list[str]]:
     ]
 
 
-def day_rows(days: list[dict[str, Any]]) -> list[list[str]]:
+def _day_rows(days: list[dict[str, Any]]) -> TextTable:
     """Each day's variance beside the kernel's, under a header."""
     variances = ("iv", "jump_var", "kernel")
     return [["symbol", "date", *variances, "ratio", "log score"]] + [
@@ -40,7 +39,7 @@ def day_rows(days: list[dict[str, Any]]) -> list[list[str]]:
     ]
 
 
-def move_rows(moves: dict[str, dict[str, Any]]) -> list[list[str]]:
+def _move_rows(moves: dict[str, dict[str, Any]]) -> TextTable:
     """Each move's back-test, under a header."""
     return [["field", "forecasts", "passed", "the desk's", "loss against the desk's"]] + [
         [
@@ -60,7 +59,7 @@ def scores_text(scores: dict[str, Any]) -> str:
     iv, pit = scores["iv"], scores["pit"]
     sections = [
         "Variance at the close; the ratio is (iv + jump_var) / realized kernel\n"
-        f"{aligned(day_rows(scores['days']))}\n"
+        f"{aligned(_day_rows(scores['days']))}\n"
         f"  Median ratio {iv['median_ratio']:.2f}; median |log ratio| "
         f"{iv['median_abs_log_ratio']:.3f}; worst day off by a factor of {iv['worst_factor']:.2f}\n"
         f"  A day's bin_var sums to {iv['bin_var_ratio']:.2f} of its iv, at the median\n"
@@ -72,15 +71,15 @@ def scores_text(scores: dict[str, Any]) -> str:
     ]
     sections += [
         f"QLIKE of {span}, {_SPANS[span]}; a negative change favours the model\n"
-        f"{aligned(qlike_rows(comparisons))}"
+        f"{aligned(_qlike_rows(comparisons))}"
         for span, comparisons in scores["qlike"].items()
         if comparisons
     ]
     sections += [
-        f"QLIKE of {_RESCALED[span]}, each contender rescaled\n{aligned(qlike_rows(comparisons))}"
+        f"QLIKE of {_RESCALED[span]}, each contender rescaled\n{aligned(_qlike_rows(comparisons))}"
         for span, comparisons in scores["rescaled"].items()
         if comparisons
     ]
-    if len(moves := move_rows(scores["moves"])) > 1:
+    if len(moves := _move_rows(scores["moves"])) > 1:
         sections.append(f"Real returns a horizon ahead; the aims are 5% and 1%\n{aligned(moves)}")
     return "\n\n".join(sections)

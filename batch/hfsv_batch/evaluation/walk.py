@@ -15,7 +15,6 @@ from hfsv_batch.overnight.processes import usable_cores
 from hfsv_batch.overnight.task import Task, run_task, symbol_seed
 from hfsv_batch.realized.prices import Prices
 from hfsv_batch.realized.table import FEWEST_TICKS, read_prices
-from hfsv_batch.summary.quantities import printable
 from hfsv_stream import errors
 from hfsv_stream.filter.bank import ParticleBank
 from hfsv_stream.filter.estimate import as_frame
@@ -25,6 +24,7 @@ from hfsv_stream.reading.source import TickSource
 from hfsv_stream.ticks.days import read_days
 from hfsv_stream.ticks.hours import Market
 from hfsv_stream.ticks.records import Day
+from hfsv_stream.writing.text import printable
 
 
 @dataclass(frozen=True)

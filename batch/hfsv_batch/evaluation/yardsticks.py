@@ -1,4 +1,4 @@
-"""All that an evaluation needs which does not depend on the model."""
+"""Yardsticks: the targets and the baselines' forecasts, none of which depend on the model."""
 
 import datetime as dt
 from collections.abc import Iterable, Mapping, Sequence
@@ -30,9 +30,9 @@ class Tables:
     """The two tables that scores are computed from. `scores.match` adds the model's columns.
 
     Attributes:
-        days: Per symbol and date: the time of the `first` bin, of a `third`
-            of the way from there to the `close`, the `time` of the last bin with a tick, and the
-            realized `kernel` and `pre_averaged` variance up to then.
+        days: Per symbol and date: the times of the `first` bin, of a `third` of the way to the
+            `close`, and of the last bin with a tick (`time`); and the realized `kernel` and
+            `pre_averaged` variance up to then.
         forecasts: Per symbol, date, `time` of the forecast and `span` ("iv_ahead", "iv_close"
             for the rest of the day, or "log_vol" for the next minute): the `target`, the `floor`
             under its logarithm, and a column for each baseline. A horizon ahead also has the size
@@ -141,10 +141,8 @@ def _horizon_rows(
     ahead, rest = ({name: pair[i] for name, pair in fitted.items()} for i in range(2))
 
     # The desk's moves are its forecast's root times its own quantiles on the earlier days.
-    desk, known = (
-        baselines.forecast_desk(earlier, later, baselines.DESK),
-        sum(len(d.end) for d in earlier),
-    )
+    desk = baselines.forecast_desk(earlier, later, baselines.DESK)
+    known = sum(len(day.end) for day in earlier)
     moves = np.concatenate([np.r_[day.move[1:], np.nan] for day in (*earlier, *later)])
     ahead |= {"desk": desk[known:], "move": moves[known:]}
     past = (moves / np.sqrt(desk))[:known]

@@ -12,8 +12,9 @@ from scipy.signal import convolve
 from hfsv_batch.realized.prices import Prices
 from hfsv_stream.ticks.records import SECOND
 
+# Both are those of Barndorff-Nielsen, Hansen, Lunde and Shephard (2009).
 _PARZEN_CONSTANT = 3.5134
-_JITTER = 2
+_JITTER = 2  # ticks averaged at each end
 
 
 def _sparse_returns(prices: Prices, step: float) -> np.ndarray:

@@ -4,6 +4,7 @@ These measures have no defence of their own against one wrong print, and they ar
 the close, so this cleaning may look both ways. The model never sees its result.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +12,8 @@ from scipy.ndimage import median_filter
 
 from hfsv_stream.ticks.records import SECOND
 
-_NEIGHBOURS = 25  # on each side
-_DEVIATIONS = 10
-_MOVES = 3
+_NEIGHBOURS, _DEVIATIONS = 25, 10  # on each side; both are those of rule Q4, cited below
+_MOVES = 3  # a bounce across a spread of up to so many usual moves is no wrong print
 
 
 @dataclass(frozen=True)
@@ -22,20 +22,22 @@ class Prices:
 
     Attributes:
         outliers: How many stamps were left out as wrong prints.
+        closed: How long the market was in a break between the first time and the last, in ns.
     """
 
     time: np.ndarray
     log_price: np.ndarray
     outliers: int = 0
+    closed: int = 0
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """The last log price at or before each time; the first one before there is any."""
         return self.log_price[np.maximum(np.searchsorted(self.time, times, "right") - 1, 0)]
 
     def ticks_in(self, seconds: float) -> int:
-        """How many ticks come in that long on average, and at least one."""
-        span = max(int(self.time[-1] - self.time[0]), 1) / SECOND
-        return max(round((len(self.time) - 1) * seconds / span), 1)
+        """How many ticks come in so much trading on average, and at least one."""
+        trading = max(int(self.time[-1] - self.time[0]) - self.closed, 1) / SECOND
+        return max(round((len(self.time) - 1) * seconds / trading), 1)
 
 
 def clean_prices(time: np.ndarray, price: np.ndarray) -> Prices:
@@ -48,6 +50,15 @@ def clean_prices(time: np.ndarray, price: np.ndarray) -> Prices:
     log_price = (ordered[first + (count - 1) // 2] + ordered[first + count // 2]) / 2
     wrong = _outliers(log_price)
     return Prices(stamps[~wrong], log_price[~wrong], int(wrong.sum()))
+
+
+def across_breaks(parts: Sequence[Prices], closed: int) -> Prices:
+    """A session from its parts. Each goes on from the last one's price: a break has no return."""
+    log_prices = [parts[0].log_price]
+    for part in parts[1:]:
+        log_prices.append(part.log_price - part.log_price[0] + log_prices[-1][-1])
+    time, outliers = np.concatenate([p.time for p in parts]), sum(p.outliers for p in parts)
+    return Prices(time, np.concatenate(log_prices), outliers, closed)
 
 
 def _outliers(log_price: np.ndarray) -> np.ndarray:

@@ -2,20 +2,20 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator
-from itertools import groupby
+from collections.abc import Iterable, Iterator
+from itertools import groupby, pairwise
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from hfsv_batch.realized import measures
-from hfsv_batch.realized.prices import Prices, clean_prices
-from hfsv_batch.summary.quantities import printable
-from hfsv_batch.summary.text import aligned
+from hfsv_batch.realized.prices import Prices, across_breaks, clean_prices
 from hfsv_stream.reading.source import TickSource
 from hfsv_stream.ticks.hours import EPOCH
+from hfsv_stream.writing.text import aligned, printable
 
-FEWEST_TICKS = 10
+FEWEST_TICKS = 10  # with fewer, two scales and a kernel's jittered ends have nothing to work on
 
 _MEASURES = ("rv", "rv_subsampled", "bipower", "two_scales", "pre_averaged", "kernel")
 SCHEMA = pl.Schema(
@@ -25,28 +25,43 @@ SCHEMA = pl.Schema(
 )
 
 
+class _Run(NamedTuple):
+    """Cleaned ticks of one symbol, within one of the spans that a session's breaks divide."""
+
+    symbol: int
+    span: np.void
+    ticks: np.ndarray
+
+
 def read_prices(source: TickSource) -> Iterator[tuple[str, dict[dt.date, Prices]]]:
     """Each symbol's sessions in turn, after the same cleaning that the model's ticks get."""
     sessions: dict[int, dict[dt.date, Prices]] = defaultdict(dict)
     done = 0
-    for (symbol, date), runs in groupby(_runs(source), key=lambda run: run[:2]):
+    for (symbol, day), runs in groupby(_runs(source), lambda run: (run.symbol, run.span["day"])):
         for finished in range(done, symbol):
             yield source.symbols[finished], sessions.pop(finished, {})
         done = symbol
-        ticks = np.concatenate([run[2] for run in runs])
-        sessions[symbol][date] = clean_prices(ticks["time"], ticks["price"])
+        sessions[symbol][EPOCH + dt.timedelta(int(day))] = _session(runs)
     for finished in range(done, len(source.symbols)):
         yield source.symbols[finished], sessions.pop(finished, {})
 
 
-def _runs(source: TickSource) -> Iterator[tuple[int, dt.date, np.ndarray]]:
-    """Runs of cleaned ticks that share a symbol and a session."""
+def _runs(source: TickSource) -> Iterator[_Run]:
     for ticks in filter(len, source.cleaned()):
         spans = source.market.spans_around(ticks["time"].min(), ticks["time"].max())
-        day = spans["day"][np.searchsorted(spans["open"], ticks["time"], "right") - 1]
-        starts = np.flatnonzero(np.diff(day, prepend=-1) | np.diff(ticks["symbol"], prepend=-1))
+        at = np.searchsorted(spans["open"], ticks["time"], "right") - 1
+        starts = np.flatnonzero(np.diff(at, prepend=-1) | np.diff(ticks["symbol"], prepend=-1))
         for start, run in zip(starts, np.split(ticks, starts[1:]), strict=True):
-            yield int(run["symbol"][0]), EPOCH + dt.timedelta(int(day[start])), run
+            yield _Run(int(run["symbol"][0]), spans[at[start]], run)
+
+
+def _session(runs: Iterable[_Run]) -> Prices:
+    spans, parts = [], []
+    for span, same in groupby(runs, lambda run: run.span):
+        ticks = np.concatenate([run.ticks for run in same])
+        spans.append(span)
+        parts.append(clean_prices(ticks["time"], ticks["price"]))
+    return across_breaks(parts, sum(int(b["open"] - a["close"]) for a, b in pairwise(spans)))
 
 
 def measure_days(symbol: str, days: dict[dt.date, Prices], step: float) -> pl.DataFrame:

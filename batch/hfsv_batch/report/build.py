@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hfsv_batch.report.page import overview_row, page
-from hfsv_batch.report.yardsticks import measure_days
+from hfsv_batch.report.measures import measure_fitted_days
+from hfsv_batch.report.page import is_converged, overview_row, page
 from hfsv_stream.calibration import CalibrationFile
 from hfsv_stream.reading.options import ReadOptions
 
@@ -17,9 +17,9 @@ def build_report(path: Path, ticks: Sequence[Path], reading: ReadOptions) -> str
     with CalibrationFile(path) as file:
         market = file.header.market
         rows = [overview_row(*entry, market) for entry in file.fits(reading.symbol or None)]
-        rows.sort(key=lambda row: row[1] == "yes")
+        rows.sort(key=is_converged)
         chosen = [row[0] for row in (rows if reading.symbol else rows[:MOST_DRAWN])]
         fits = dict(file.fits(chosen))
         drawn = replace(file.header, fits={symbol: fits[symbol] for symbol in chosen})
-    realized = measure_days(ticks, reading, drawn) if ticks else {}
+    realized = measure_fitted_days(ticks, reading, drawn) if ticks else {}
     return page(f"Calibration report: {path.name}", drawn, rows, realized)

@@ -9,15 +9,21 @@ from matplotlib.figure import Figure
 
 from hfsv_batch.report import parameters, volatility
 from hfsv_batch.report.canvas import data_address, report_style
-from hfsv_batch.report.yardsticks import Realized
-from hfsv_batch.summary import quantities
-from hfsv_batch.summary.quantities import Table, figure, printable
+from hfsv_batch.report.measures import Realized
+from hfsv_batch.summary import convergence, quantities
+from hfsv_batch.summary.quantities import significant
 from hfsv_stream.calibration import Calibration
 from hfsv_stream.model.fit import MEANINGS, SymbolFit
 from hfsv_stream.ticks.hours import Market
+from hfsv_stream.writing.text import TextTable, printable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _HEADLINE = ("alpha", "theta", "xi2")
+
+
+def is_converged(row: list[str]) -> bool:
+    """Whether an `overview_row` says so."""
+    return row[1] == "yes"
 
 
 def overview_row(symbol: str, fit: SymbolFit, market: Market) -> list[str]:
@@ -25,14 +31,14 @@ def overview_row(symbol: str, fit: SymbolFit, market: Market) -> list[str]:
     units = quantities.human_units(market.seconds_per_year, fit)
     medians = (np.median(units[name].convert(fit.posterior[name])) for name in _HEADLINE)
     last_day = quantities.annual_percent(fit.daily["iv"][..., -1].mean(), market)
-    settled = "yes" if quantities.has_converged(fit) else "no"
-    return [symbol, settled, f"{len(fit.dates)}", *map(figure, (*medians, float(last_day)))]
+    settled = "yes" if convergence.has_converged(fit) else "no"
+    return [symbol, settled, f"{len(fit.dates)}", *map(significant, (*medians, float(last_day)))]
 
 
 def page(
     title: str,
     calibration: Calibration,
-    overview: Table,
+    overview: TextTable,
     realized: Mapping[str, Realized],
 ) -> str:
     """The whole page: `overview` has a row for every symbol, and `calibration` those to draw."""
@@ -43,7 +49,7 @@ def page(
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"{_tag('title', title)}<style>{style}</style></head><body><header>",
         _tag("h1", title),
-        _tag("p", quantities.describe(calibration), "note"),
+        _tag("p", quantities.choices_line(calibration), "note"),
         "</header>",
     ]
     if len(overview) > 1:
@@ -55,8 +61,8 @@ def page(
     return "\n".join([*parts, "</body></html>\n"])
 
 
-def _overview(rows: Table, drawn: Calibration) -> Iterator[str]:
-    poor = sum(row[1] == "no" for row in rows)
+def _overview(rows: TextTable, drawn: Calibration) -> Iterator[str]:
+    poor = sum(not is_converged(row) for row in rows)
     yield '<section id="overview">'
     if poor:
         news = f"The chains have not converged for {poor:,} of {len(rows):,} symbols, listed first."
@@ -73,9 +79,9 @@ def _overview(rows: Table, drawn: Calibration) -> Iterator[str]:
 
 
 def _symbol(fit: SymbolFit, market: Market, realized: Realized) -> Iterator[str]:
-    yield _tag("p", quantities.span(fit), "note")
-    settled = quantities.has_converged(fit)
-    yield _tag("p", quantities.verdict(fit), "verdict" if settled else "verdict poor")
+    yield _tag("p", quantities.days_and_draws(fit), "note")
+    settled = convergence.has_converged(fit)
+    yield _tag("p", convergence.verdict(fit), "verdict" if settled else "verdict poor")
     yield from _parameters(fit, market)
     yield from _volatility(fit, market, realized)
 
@@ -137,7 +143,7 @@ def _volatility(fit: SymbolFit, market: Market, realized: Realized) -> Iterator[
         )
 
 
-def _days(fit: SymbolFit, market: Market, realized: Realized) -> Table:
+def _days(fit: SymbolFit, market: Market, realized: Realized) -> TextTable:
     table = quantities.day_table(fit, market)
     if realized:
         table[0] += ["realized kernel", "five-minute RV"]
@@ -157,7 +163,7 @@ def _image(title: str, drawing: Figure) -> str:
     return f'<img alt="{escape(title)}" src="{data_address(drawing)}">'
 
 
-def _table(table: Table, links: Mapping[str, str] | None = None) -> str:
+def _table(table: TextTable, links: Mapping[str, str] | None = None) -> str:
     def row(cells: Sequence[str]) -> str:
         label = escape(printable(cells[0]))
         if links and cells[0] in links:

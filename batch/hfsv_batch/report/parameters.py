@@ -53,13 +53,13 @@ def prior_distribution(name: str, fit: SymbolFit) -> Any:
     if name == "rho":
         shape = max((1 / sd**2 - 1) / 2, 1)
         return stats.beta(shape, shape, loc=-1, scale=2)
-    spread = (sd / mean) ** 2
+    relative_var = (sd / mean) ** 2
     if name == "theta":
-        return stats.gamma(1 / spread, scale=mean * spread)
+        return stats.gamma(1 / relative_var, scale=mean * relative_var)
     floor = fit.constants["noise_floor"] if name == "xi2" else 0.0
     if name == "xi2" and (mean, sd) == priors.moments(fit.constants, FitSettings())[name]:
-        return stats.lognorm(np.log1p(spread) ** 0.5, floor, mean / (1 + spread) ** 0.5)
-    return stats.invgamma(2 + 1 / spread, floor, mean * (1 + 1 / spread))
+        return stats.lognorm(np.log1p(relative_var) ** 0.5, floor, mean / (1 + relative_var) ** 0.5)
+    return stats.invgamma(2 + 1 / relative_var, floor, mean * (1 + 1 / relative_var))
 
 
 def _beyond(draws: np.ndarray, positive: bool) -> np.ndarray:

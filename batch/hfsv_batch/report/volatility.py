@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hfsv_batch.report.canvas import BLUE, GREEN, GREY, ORANGE, chart, legend_above
-from hfsv_batch.report.yardsticks import SIGNATURE_STEPS, Realized
+from hfsv_batch.report.measures import SIGNATURE_STEPS, Realized
 from hfsv_batch.summary.quantities import annual_percent
 from hfsv_stream.model.fit import SymbolFit
 from hfsv_stream.model.season import basis
@@ -72,9 +72,8 @@ def daily(fit: SymbolFit, market: Market, realized: Realized) -> Figure:
     if realized:
         found = [(day, realized[date]) for day, date in enumerate(fit.dates) if date in realized]
         at = np.array([day for day, _ in found])
-        kernel, sparse = annual_percent(
-            np.array([(m.kernel, m.sparse) for _, m in found]), market
-        ).T
+        variances = np.array([(measures.kernel, measures.sparse) for _, measures in found])
+        kernel, sparse = annual_percent(variances, market).T
         axes.plot(at + 0.16, kernel, "D", color=ORANGE, ms=4.5, label="realized kernel")
         axes.plot(at + 0.24, sparse, "x", color=GREEN, label="five-minute realized variance")
     _label_days(axes, fit.dates, offset=0)

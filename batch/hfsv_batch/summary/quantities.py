@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from hfsv_batch.fitting.diagnostics import MAX_RHAT, MIN_ESS, ess, rhat
+from hfsv_batch.fitting.diagnostics import ess, rhat
 from hfsv_stream.calibration import Calibration
 from hfsv_stream.model.fit import SymbolFit
 from hfsv_stream.model.usual import usual_variance
 from hfsv_stream.ticks.hours import Market
-
-Table = list[list[str]]  # the first row is the header
+from hfsv_stream.writing.text import TextTable
+from hfsv_stream.writing.text import printable as printable
 
 
 @dataclass(frozen=True)
@@ -87,41 +87,41 @@ def _scalars(fit: SymbolFit) -> Iterator[tuple[str, np.ndarray]]:
         if draws.ndim == 2:
             yield name, draws
         else:
-            yield from ((f"{name}[{knot}]", draws[..., knot]) for knot in range(draws.shape[2]))
+            yield from ((f"{name}[{term}]", draws[..., term]) for term in range(draws.shape[2]))
 
 
-def human_table(fit: SymbolFit, market: Market) -> Table:
+def human_table(fit: SymbolFit, market: Market) -> TextTable:
     """The main parameters as people quote them. Medians, since a half-life has a long tail."""
     table = [["In plain units", "median", "2.5%", "97.5%"]]
     for name, unit in human_units(market.seconds_per_year, fit).items():
         points = np.quantile(unit.convert(fit.posterior[name]), [0.5, 0.025, 0.975])
-        table.append([unit.title, *map(figure, points)])
+        table.append([unit.title, *map(significant, points)])
     return table
 
 
-def parameter_table(fit: SymbolFit) -> Table:
+def parameter_table(fit: SymbolFit) -> TextTable:
     """Every scalar parameter as it is stored, with its diagnostics."""
     table = [["Per second", "mean", "sd", "2.5%", "97.5%", "ESS", "R-hat"]]
     for name, row in _parameters(fit).items():
         if name in fit.posterior:
-            moments = (figure(row[key], 4) for key in ("mean", "sd", "lo", "hi"))
+            moments = (significant(row[key], 4) for key in ("mean", "sd", "lo", "hi"))
             judged = f"{row['ess']:,.0f}", f"{row['rhat']:.3f}"
             table.append([name, *moments, *(text.replace("nan", "-") for text in judged)])
     return table
 
 
-def day_table(fit: SymbolFit, market: Market) -> Table:
+def day_table(fit: SymbolFit, market: Market) -> TextTable:
     """Each day's integrated variance and squared jumps."""
     table = [["Day", "IV", "2.5%", "97.5%", "jump var", "annual vol, %"]]
     for day, date in enumerate(fit.dates):
         iv = Interval.of(fit.daily["iv"][..., day])
         variances = iv.mean, iv.lo, iv.hi, fit.daily["jump_var"][..., day].mean()
-        volatility = figure(float(annual_percent(iv.mean, market)))
+        volatility = significant(float(annual_percent(iv.mean, market)))
         table.append([f"{date}", *(f"{v:.2e}" if v else "0" for v in variances), volatility])
     return table
 
 
-def describe(calibration: Calibration) -> str:
+def choices_line(calibration: Calibration) -> str:
     """The choices behind a calibration, as one line."""
     market, noise = calibration.market, calibration.noise
     parts = [
@@ -136,7 +136,7 @@ def describe(calibration: Calibration) -> str:
     return ", ".join(filter(None, parts))
 
 
-def span(fit: SymbolFit) -> str:
+def days_and_draws(fit: SymbolFit) -> str:
     """The days of a fit, and its draws."""
     first, last = fit.dates[0], fit.dates[-1]
     days = f"{first}" if first == last else f"{len(fit.dates)} days, {first} to {last}"
@@ -149,47 +149,10 @@ def annual_percent(daily_variance: Any, market: Market) -> np.ndarray:
     return 100 * np.sqrt(daily_variance * market.seconds_per_year / market.session_seconds)
 
 
-def has_converged(fit: SymbolFit) -> bool:
-    """Whether the chains could be judged, and every parameter passed."""
-    return bool(_judged(fit)) and not _unsettled(fit)
-
-
-def _judged(fit: SymbolFit) -> dict[str, tuple[float, float]]:
-    return {name: pair for name, pair in fit.diagnostics.items() if not np.isnan(pair).any()}
-
-
-def _unsettled(fit: SymbolFit) -> list[str]:
-    return [name for name, (n, r) in _judged(fit).items() if n < MIN_ESS or r > MAX_RHAT]
-
-
-def verdict(fit: SymbolFit) -> str:
-    """Whether the chains have converged, in plain words."""
-    if not (judged := _judged(fit)):
-        return "Convergence cannot be judged from so few draws."
-    slowest = min(judged, key=lambda name: judged[name][0])
-    fewest, worst = judged[slowest][0], max(r for _, r in judged.values())
-    if not (poor := _unsettled(fit)):
-        return (
-            f"The chains agree (R-hat at most {worst:.3f}), and every parameter rests on at "
-            f"least {fewest:,.0f} effective draws."
-        )
-    names = ", ".join(poor) if len(poor) <= 5 else f"{len(poor)} of {len(judged)} parameters"
-    return (
-        f"The chains have not settled on {names}: R-hat reaches {worst:.3f} (aim: under "
-        f"{MAX_RHAT}), and {slowest} rests on {fewest:,.0f} effective draws (aim: {MIN_ESS:.0f}). "
-        "Take the intervals as rough, or calibrate again with more --draws."
-    )
-
-
-def figure(value: float, digits: int = 3) -> str:
+def significant(value: float, digits: int = 3) -> str:
     """So many significant digits, without an exponent for sizes that people write out."""
     if math.isnan(value):
         return "-"
     if 10 ** (digits - 1) - 0.05 <= abs(value) < 1e7:
         return f"{value:,.0f}"
     return f"{value:#.{digits}g}" if value else "0"
-
-
-def printable(symbol: str) -> str:
-    """A symbol as it may go to a terminal or a log: control characters are spelled out."""
-    return symbol if symbol.isprintable() and symbol else repr(symbol)

@@ -6,19 +6,18 @@ from collections.abc import Iterable
 
 import msgspec
 
+from hfsv_batch.summary.convergence import verdict
 from hfsv_batch.summary.quantities import (
-    Table,
+    choices_line,
     day_table,
-    describe,
+    days_and_draws,
     human_table,
     parameter_table,
-    printable,
-    span,
     summarise,
-    verdict,
 )
 from hfsv_stream.calibration import Calibration
 from hfsv_stream.model.fit import SymbolFit
+from hfsv_stream.writing.text import aligned, printable
 
 
 def print_json(fits: Iterable[tuple[str, SymbolFit]]) -> None:
@@ -33,18 +32,9 @@ def print_json(fits: Iterable[tuple[str, SymbolFit]]) -> None:
 def print_tables(fits: Iterable[tuple[str, SymbolFit]], header: Calibration) -> None:
     """Plain text that fits 80 columns."""
     for count, (symbol, fit) in enumerate(fits):
-        print("" if count else f"{describe(header)}\n")
-        print(f"{printable(symbol)}: {span(fit)}")
+        print("" if count else f"{choices_line(header)}\n")
+        print(f"{printable(symbol)}: {days_and_draws(fit)}")
         print(textwrap.fill(verdict(fit), 80))
         market = header.market
         for table in (human_table(fit, market), parameter_table(fit), day_table(fit, market)):
             print(f"\n{aligned(table)}")
-
-
-def aligned(table: Table) -> str:
-    """A table as indented lines: the first column flush left, the others flush right."""
-    first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
-    return "\n".join(
-        "  ".join(["", label.ljust(first), *map(str.rjust, cells, widths)])
-        for label, *cells in table
-    )

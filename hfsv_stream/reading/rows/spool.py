@@ -88,15 +88,22 @@ class Spool:
     def _order(self, records: np.ndarray) -> np.ndarray:
         if not self._by_symbol:
             return np.argsort(records["time"], kind="stable")
-        order = _grouped(records["symbol"])
-        if _in_order(records["symbol"][order], records["time"][order], True):
-            return order
         return np.lexsort((records["time"], records["symbol"]))
 
     def _sorted(self, records: np.ndarray) -> np.ndarray:
-        if _in_order(records["symbol"], records["time"], self._by_symbol):
+        if self._is_sorted(records):
             return np.ascontiguousarray(records)
-        return records.view(self._opaque).take(self._order(records)).view(self._dtype)
+        if self._by_symbol:  # most files are in time order, so that grouping them is enough
+            grouped = self._taken(records, _grouped(records["symbol"]))
+            if self._is_sorted(grouped):
+                return grouped
+        return self._taken(records, self._order(records))
+
+    def _is_sorted(self, records: np.ndarray) -> bool:
+        return _in_order(records["symbol"], records["time"], self._by_symbol)
+
+    def _taken(self, records: np.ndarray, order: np.ndarray) -> np.ndarray:
+        return records.view(self._opaque).take(order).view(self._dtype)
 
     def _joined(self, parts: list[np.ndarray]) -> np.ndarray:
         if len(parts) == 1:
