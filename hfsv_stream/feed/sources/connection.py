@@ -56,6 +56,7 @@ class Connection:
         self.sent = 0
         self.drops: Counter[str] = Counter()
         self._request, self._recording = request, recording
+        self._venue = request.venue(request.symbols, request.price, request.keys, self.drops)
         self._outlet = Outlet(socket, request)
         self._positions = {symbol: Position() for symbol in request.symbols}
         self._gathered: list[Tick] = []
@@ -104,8 +105,8 @@ class Connection:
             failures += 1
 
     async def _connect(self) -> None:
-        request = self._request
-        venue = request.venue(request.symbols, request.price, request.keys, self.drops)
+        request, venue = self._request, self._venue
+        venue.outbox.clear()
         async with connect(
             request.origin + venue.begin(),
             proxy=None if is_loopback(request.origin) else True,

@@ -117,6 +117,20 @@ def test_quotes_come_as_a_mid_and_a_spread_on_the_venues_clock(venue):
     assert mock.paths == [path] and mock.heard[-1:] == [request] * bool(request)
 
 
+def test_a_quote_after_a_reconnection_is_stamped_no_earlier_than_the_last():
+    before = [*trades("binance", [50]), *trades("binance", [1], quote=True)]
+    after = [*trades("binance", [2]), *trades("binance", [2], quote=True)]  # by a slower route
+    (first, second), _, _ = heard("binance", [*before, CUT, *after], 2, "mid")
+    assert first[0] <= second[0]
+
+
+def test_one_wrong_trade_does_not_stop_the_clock_of_the_quotes():
+    wrong = message("binance", "BTCUSDT", 1, START_MS + 3_600_000, 1.0)
+    script = [wrong, *trades("binance", [1], quote=True), *trades("binance", [2])]
+    ticks, _, _ = heard("binance", [*script, *trades("binance", [2], quote=True)], 2, "mid")
+    assert ticks[1][0] // 10**6 - START_MS < 1000 * PATIENCE
+
+
 @pytest.mark.parametrize(
     ("venue", "regular", "irregular"),
     [
@@ -241,7 +255,7 @@ def test_a_subscriber_that_never_reads_holds_nothing_up(monkeypatch, tmp_path):
         mock.go.set()
         wait_until(lambda: running.sent == len(script))
         count = 0
-        while stalled.socket.poll(200):
+        while stalled.socket.poll(200 if count else 1000 * PATIENCE):
             count += bool(stalled.socket.recv_multipart())
     assert 0 < count < len(script)
 

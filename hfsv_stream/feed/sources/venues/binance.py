@@ -5,13 +5,7 @@ from urllib.parse import quote
 
 import msgspec
 
-from hfsv_stream.feed.sources.venues.venue import (
-    MILLISECOND,
-    Tick,
-    TryAgainError,
-    Venue,
-    VenueClock,
-)
+from hfsv_stream.feed.sources.venues.venue import MILLISECOND, Tick, TryAgainError, Venue
 
 
 class _Event(msgspec.Struct, gc=False):
@@ -40,8 +34,7 @@ class Spot(Venue):
     SYMBOL, EXAMPLE = r"\w+", "BTCUSDT"
 
     def begin(self) -> str:
-        self._clock = VenueClock()
-        return self._path()
+        return self._streams("trade", "bookTicker") if self.wants_quotes else self._streams("trade")
 
     def read(self, message: bytes) -> Iterable[Tick]:
         event = _decode(message).data
@@ -55,9 +48,6 @@ class Spot(Venue):
             raise TryAgainError("the server is shutting down")
         return ()
 
-    def _path(self) -> str:
-        return self._streams("trade", "bookTicker") if self.wants_quotes else self._streams("trade")
-
     def _streams(self, *kinds: str) -> str:
         names = (f"{quote(symbol.lower())}@{kind}" for symbol in self.symbols for kind in kinds)
         return "/stream?streams=" + "/".join(names)
@@ -65,7 +55,7 @@ class Spot(Venue):
     def _trade(self, event: _Event) -> Iterable[Tick]:
         time = event.time * MILLISECOND
         if self.wants_quotes:
-            self._clock.set(time)
+            self.clock.set(time)
             return ()
         price = float(event.price)
         number = event.trade_id if event.kind == "trade" else int(event.ask_or_aggregate_id)
@@ -73,7 +63,7 @@ class Spot(Venue):
 
     def _quote(self, event: _Event) -> Iterable[Tick]:
         bid, ask = float(event.bid), float(event.ask_or_aggregate_id)
-        time = event.time * MILLISECOND or self._clock.now()
+        time = event.time * MILLISECOND or self.clock.now()
         if time is None:
             self.drops["no_time"] += 1
             return ()
@@ -85,7 +75,7 @@ class UsdM(Spot):
 
     ORIGIN = "wss://fstream.binance.com"
 
-    def _path(self) -> str:
+    def begin(self) -> str:
         if self.wants_quotes:
             return "/public" + self._streams("bookTicker")
         return "/market" + self._streams("aggTrade")

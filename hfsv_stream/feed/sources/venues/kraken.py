@@ -4,13 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import msgspec
 
-from hfsv_stream.feed.sources.venues.venue import (
-    RefusedError,
-    Tick,
-    TryAgainError,
-    Venue,
-    VenueClock,
-)
+from hfsv_stream.feed.sources.venues.venue import RefusedError, Tick, TryAgainError, Venue
 from hfsv_stream.feed.wire.messages import nanoseconds
 
 
@@ -42,7 +36,6 @@ class Kraken(Venue):
     SYMBOL, EXAMPLE = r"\w[\w.]*/\w[\w.]*", "BTC/USD"
 
     def begin(self) -> str:
-        self._clock = VenueClock()
         self._channel = "ticker" if self.wants_quotes else "trade"
         params = {"channel": self._channel, "symbol": self.symbols, "snapshot": False}
         if self.wants_quotes:
@@ -57,7 +50,7 @@ class Kraken(Venue):
         if news.error:
             raise TryAgainError(news.error)
         if news.time_out:
-            self._clock.set(nanoseconds(news.time_out))
+            self.clock.set(nanoseconds(news.time_out))
         if news.channel != self._channel:
             return ()
         if news.type == "snapshot":
@@ -67,7 +60,7 @@ class Kraken(Venue):
 
     def _quotes(self, entries: list[_Entry]) -> Iterator[Tick]:
         for entry in entries:
-            time = nanoseconds(entry.timestamp) if entry.timestamp else self._clock.now()
+            time = nanoseconds(entry.timestamp) if entry.timestamp else self.clock.now()
             if time is None:
                 self.drops["no_time"] += 1
             else:

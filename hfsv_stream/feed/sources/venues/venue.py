@@ -13,7 +13,8 @@ from hfsv_stream.ticks.records import SECOND
 
 MILLISECOND = SECOND // 1000
 
-_CLOCK_PATIENCE = 5 * SECOND
+_CLOCK_PATIENCE = 5 * SECOND  # for the venue to give a time, before this machine's is used
+_WRONG_TIME = 10 * SECOND  # no route is this much slower than another, so such a time was wrong
 
 
 class Tick(msgspec.Struct, gc=False):
@@ -42,7 +43,7 @@ class TryAgainError(Exception):
 
 
 class Venue(ABC):
-    """One connection's side of a venue's protocol. It does no I/O.
+    """Our side of a venue's protocol, across all connections. It does no I/O.
 
     Attributes:
         ORIGIN: The scheme, host and port.
@@ -51,6 +52,7 @@ class Venue(ABC):
         COUNTS_TRADES: Whether each trade's `order` is one more than the last.
         outbox: What to send as JSON: on connecting, and after each `read`.
         drops: Where to count the ticks that are left out, by reason.
+        clock: Stamps the quotes that come without a time.
     """
 
     ORIGIN: ClassVar[str]
@@ -66,10 +68,11 @@ class Venue(ABC):
         self.symbols, self.keys, self.drops = symbols, keys, drops
         self.wants_quotes = price == "mid"
         self.outbox: list[object] = []
+        self.clock = VenueClock()
 
     @abstractmethod
     def begin(self) -> str:
-        """Put any opening messages in `outbox`, and give the path to connect to."""
+        """Start a connection: put any opening messages in `outbox`, and give the path."""
 
     @abstractmethod
     def read(self, message: bytes) -> Iterable[Tick]:
@@ -86,17 +89,20 @@ class VenueClock:
 
     def __init__(self) -> None:
         self._offset: int | None = None  # from the monotonic clock
-        self._started = time.monotonic_ns()
+        self._first_asked: int | None = None
         self._last = 0
 
     def set(self, time_ns: int) -> None:
         """Take the venue's time from a message that has just come."""
         self._offset = time_ns - time.monotonic_ns()
+        if time_ns < self._last - _WRONG_TIME:
+            self._last = time_ns
 
     def now(self) -> int | None:
-        """A time that never falls. None at first; this machine's if the venue gives none in 5 s."""
+        """A time that falls only to undo a wrong one; None while the venue has yet to give any."""
         if self._offset is None:
-            if time.monotonic_ns() < self._started + _CLOCK_PATIENCE:
+            self._first_asked = self._first_asked or time.monotonic_ns()
+            if time.monotonic_ns() < self._first_asked + _CLOCK_PATIENCE:
                 return None
             self._offset = time.time_ns() - time.monotonic_ns()
         self._last = max(self._last, time.monotonic_ns() + self._offset)
