@@ -11,7 +11,8 @@ from typing import Annotated, Any, Literal, NoReturn
 
 from cyclopts import App, CycloptsError, Group, MissingArgumentError, Parameter
 
-from hfsv_stream.cli.reading import show_what_was_read, with_standard_input
+from hfsv_stream.cli.logs import show_notes
+from hfsv_stream.cli.reading import with_standard_input
 from hfsv_stream.errors import HfsvWarning, InputError
 
 # Each command is the function of that name in its module.
@@ -128,7 +129,7 @@ def main() -> None:
     """Run a subcommand. A user's mistake exits 2 with one message."""
     warnings.showwarning = _show_warning  # type: ignore[assignment]
     warnings.simplefilter("always", HfsvWarning)
-    show_what_was_read()
+    show_notes()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack a symbol's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

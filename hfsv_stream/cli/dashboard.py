@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
+from hfsv_stream.cli.compiling import compile_meanwhile
 from hfsv_stream.cli.filtering import DEFAULT_FILTERING, CalibrationPath
 from hfsv_stream.cli.logs import log_to_stderr
 from hfsv_stream.cli.reading import DEFAULT_READING, rows_read
@@ -91,6 +92,9 @@ def dashboard(
 
     with ExitStack() as stack:
         feed = None
+        if connect or replay:
+            log_to_stderr()
+            compile_meanwhile()
         if connect:
             feed = _connect(
                 stack, connect, url, credentials, record, calibration, filtering, reading
@@ -123,7 +127,6 @@ def _connect(
     from hfsv_stream.feed.local import venue_feed
     from hfsv_stream.feed.sources.request import read_request
 
-    log_to_stderr()
     if replace(reading, price=None, calendar=None, hours=None, timezone=None) != DEFAULT_READING:
         raise InputError(
             "with --connect, the reading flags are --price, --calendar, --hours and --timezone"
@@ -152,7 +155,6 @@ def _replay(
     from hfsv_stream.feed.sources.replay import read_speed
     from hfsv_stream.reading.source import open_ticks
 
-    log_to_stderr()
     pace = read_speed(speed)
     like = load_calibration(calibration, max_draws=1) if calibration else None
     with rows_read() as progress:

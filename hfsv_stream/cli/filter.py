@@ -8,6 +8,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from hfsv_stream.cli.compiling import compile_meanwhile
 from hfsv_stream.cli.filtering import DEFAULT_FILTERING, CalibrationPath, Filtering
 from hfsv_stream.cli.reading import DEFAULT_READING, Files, Reading, rows_read
 
@@ -40,6 +41,7 @@ def filter(
     from hfsv_stream.ticks.contracts import calibrated_as
     from hfsv_stream.writing.tables import csv_text, table_writer
 
+    compile_meanwhile()
     rows = 0
     notices: list[str] = []
     with ExitStack() as stack:

@@ -1,8 +1,9 @@
-"""The feed's log on standard error, for people or for machines."""
+"""The log on standard error, for people or for machines."""
 
 import datetime as dt
 import json
 import logging
+import sys
 from typing import Literal
 
 LogFormat = Literal["text", "json"]
@@ -20,6 +21,20 @@ class _Formatter(logging.Formatter):
         time = dt.datetime.fromtimestamp(record.created, dt.UTC).isoformat(timespec="milliseconds")
         fields = getattr(record, "fields", {})
         return json.dumps({"time": time, "level": level, "message": message, **fields})
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        if not logging.getLogger().handlers:  # a command that keeps a log shows the line there
+            print(f"hfsv: {record.getMessage()}", file=sys.stderr)
+
+
+def show_notes() -> None:
+    """Show what every command says: what a reading assumed and dropped, and that it compiles."""
+    for name in ("hfsv.reading", "hfsv.compiling"):
+        logger = logging.getLogger(name)
+        logger.handlers = [_Notes()]
+        logger.setLevel(logging.INFO)
 
 
 def log_to_stderr(style: LogFormat = "text") -> None:

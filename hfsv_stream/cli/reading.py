@@ -1,6 +1,5 @@
 """The arguments of every command that reads tick files."""
 
-import logging
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -26,19 +25,6 @@ def with_standard_input(words: Sequence[str]) -> list[str]:
         "/dev/stdin" if word == "-" and before not in ("-o", "--output") else word
         for before, word in zip(["", *words], words, strict=False)
     ]
-
-
-class _Notes(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        if not logging.getLogger().handlers:  # a command that keeps a log shows the line there
-            print(f"hfsv: {record.getMessage()}", file=sys.stderr)
-
-
-def show_what_was_read() -> None:
-    """From now on, show what each reading of files assumed and dropped."""
-    logger = logging.getLogger("hfsv.reading")
-    logger.handlers = [_Notes()]
-    logger.setLevel(logging.INFO)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from hfsv_stream.cli.compiling import compile_meanwhile
 from hfsv_stream.cli.filtering import DEFAULT_FILTERING, CalibrationPath, Filtering
 from hfsv_stream.cli.logs import LogFormat, log_to_stderr
 from hfsv_stream.cli.reading import DEFAULT_READING
@@ -48,6 +49,7 @@ def stream(
     from hfsv_stream.feed.service.stream import Stream
 
     log_to_stderr(log)
+    compile_meanwhile()
     with Stream(calibration, filtering, options, output, reading) as running:
         stop = stop_on_signals()
         gc.freeze()  # or a full collection of the imported modules could delay a bin

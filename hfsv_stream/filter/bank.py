@@ -38,6 +38,7 @@ class ParticleBank:
         self._symbols, self._settings, self._pooled = list(symbols), settings, pooled or shipped()
         asked = settings.delta, settings.horizon, math.sqrt(seconds_per_year)
         self._asked = np.array([asked], ASKED)[0]
+        self._has_paper = False
         self.clouds = cloud.Clouds.empty(len(symbols), settings.particles)
         self.levels = level.Levels.empty(len(symbols), self._pooled)
         self.risks = risk.Risks.empty(len(symbols))
@@ -53,11 +54,14 @@ class ParticleBank:
         """Use this fit for a symbol, from its next open."""
         settings, tables = self._settings, self.clouds.next_tables
         of_cloud, of_level = self.clouds.next_calibrated, self.levels.next_calibrated
-        for array in (tables, of_cloud, of_level):
+        for array in (of_cloud, of_level):
             array[index] = np.zeros((), array.dtype)
-        cloud_seeding.fill_in(self._symbols[index], fit, settings, of_cloud[index], tables[index])
+        table = cloud_seeding.fill_in(self._symbols[index], fit, settings, of_cloud[index])
+        tables[index] = table[:, : tables.shape[2]]  # few particles use only the first draws
         if of_cloud[index]["market"]:
             level_seeding.fill_in(fit, self._pooled, settings.delta, of_level[index])
+        else:
+            self._has_paper = True
         risk.fill_in(fit, self._pooled, settings.horizon, self.risks.next_learnt[index])
 
     def step(self, bins: np.ndarray) -> np.ndarray:
@@ -68,7 +72,9 @@ class ParticleBank:
     def clean(self, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first stage alone: `CLEANED` records, and estimates that hold the particles' part."""
         cleaned, estimates = np.zeros(len(bins), CLEANED), np.zeros(len(bins), ESTIMATE)
-        cloud.step(self.clouds, bins, self._asked, cleaned, estimates)
+        asked = self._asked if self._has_paper else None
+        scratch = cloud.Scratch.for_clouds(self.clouds)
+        cloud.step(self.clouds, bins, asked, scratch, cleaned, estimates)
         return cleaned, estimates
 
     def finish(self, bins: np.ndarray, cleaned: np.ndarray, estimates: np.ndarray) -> np.ndarray:

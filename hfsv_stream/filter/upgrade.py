@@ -90,4 +90,5 @@ def from_version_1(saved: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     shared["prices"]["offset"] = -(clouds[:, at.WEIGHT] * clouds[:, at.JUMPS]).sum(axis=1)
     levels["inherited"], levels["inherited_day"] = _market_iv(old), old["day"]
     records = {"bank.shared": shared, "bank.levels": levels}
-    return {**saved, **{name: rows[:, None].view(np.uint8) for name, rows in records.items()}}
+    as_bytes = {name: rows[:, None].view(np.uint8) for name, rows in records.items()}
+    return {**saved, **as_bytes, "bank.tables": saved["bank.tables"][:, :, : clouds.shape[2]]}

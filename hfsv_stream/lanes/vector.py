@@ -183,7 +183,8 @@ def as_lanes(_: Any, array: Any) -> Any:
         data = builder.bitcast(source.data, view.data.type)
         shape.append(builder.udiv(last, last.type(WIDTH)))
         populate_array(view, data, shape, [*strides, size], size, source.meminfo)
-        context.nrt.incref(builder, view_type, view._getvalue())
+        if context.enable_nrt:
+            context.nrt.incref(builder, view_type, view._getvalue())
         return view._getvalue()
 
     return view_type(array), generate

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from hfsv_stream.cli.compiling import compile_meanwhile
 from hfsv_stream.errors import InputError
 
 
@@ -22,6 +23,7 @@ def demo(*, dashboard: Annotated[bool, Parameter(negative=())] = False, seed: in
     if not 0 <= seed < 2**32:
         raise InputError(f"--seed {seed} is out of range; use 0 or more, below 2**32")
 
-    from hfsv_batch.demo import chart, compare
+    compile_meanwhile()
+    from hfsv_batch.demo.runs import chart, compare
 
     (chart if dashboard else compare)(seed)

@@ -8,7 +8,7 @@ from hfsv_stream.filter.cloud import layout as at
 from hfsv_stream.filter.cloud import particles, resampling
 from hfsv_stream.filter.cloud.prices import usual_move
 from hfsv_stream.lanes import subkey
-from hfsv_stream.lanes.compiled import inline, kernel
+from hfsv_stream.lanes.compiled import inline
 from hfsv_stream.model import general, signals
 
 _CALIBRATED_CHANGES = 30.0  # the weight of a calibration's typical move, against live ones
@@ -24,7 +24,7 @@ def _level_after(known: np.void, mean: float, var: float, days: int) -> tuple[fl
     )
 
 
-@kernel
+@inline
 def open_day(
     cloud: np.ndarray, shared: np.void, latest: np.void, bin_: np.void, cov: np.ndarray
 ) -> bool:
@@ -63,7 +63,7 @@ def open_day(
     return split
 
 
-@kernel
+@inline
 def take_scale(cloud: np.ndarray, table: np.ndarray, shared: np.void, key: np.uint64) -> None:
     """Scale the particles to a symbol's moves, where the calibration's is none or stale."""
     known, prices = shared["calibrated"], shared["prices"]
@@ -75,7 +75,7 @@ def take_scale(cloud: np.ndarray, table: np.ndarray, shared: np.void, key: np.ui
     known["scales"]["spread"] = known["noise_floor"] = known["tick"] = 0.0
     known["noise"], known["noise_var"] = 2 * math.log(general.NOISE * move), general.NOISE_LOG_VAR
     known["alpha"] = math.log(bin_sd) - known["slow_var"] - known["fast_var"]
-    for k in range(at.DRAWS):
+    for k in range(table.shape[1]):
         table[at.STALE_VAR, k], table[at.DRIFT, k] = (general.STALE_WIDTH * move) ** 2, 0.0
     particles.scatter(cloud, shared, known["alpha"], general.LEVEL_VAR, key)
     prices["offset"], shared["unscaled"] = 0.0, False

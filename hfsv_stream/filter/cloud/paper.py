@@ -10,7 +10,7 @@ import numpy as np
 
 from hfsv_stream.filter.cloud import layout as at
 from hfsv_stream.lanes import Lanes, as_lanes, exp, fill, total
-from hfsv_stream.lanes.compiled import inline, kernel
+from hfsv_stream.lanes.compiled import inline
 from hfsv_stream.model.bands import NODES, Z_95, quantile, unforeseen, write_close
 from hfsv_stream.model.signals import BASIS_POINT
 
@@ -56,7 +56,7 @@ def _describe_volatility(cloud: np.ndarray, shared: np.void, var: float, out: np
     out["log_vol_lo"], out["log_vol_hi"] = log_vol + lean - Z_95 * sd, log_vol + lean + Z_95 * sd
 
 
-@kernel
+@inline
 def describe(
     cloud: np.ndarray, shared: np.void, cov: np.ndarray, bin_: np.void, asked: np.void, out: np.void
 ) -> None:

@@ -29,7 +29,7 @@ from hfsv_stream.lanes import (
     uniform,
     where,
 )
-from hfsv_stream.lanes.compiled import inline, kernel
+from hfsv_stream.lanes.compiled import inline
 from hfsv_stream.model import price, signals
 from hfsv_stream.model.fit import REACH
 from hfsv_stream.model.signals import EVENT_SIZES
@@ -40,7 +40,7 @@ _DOUBT_THE_FIRST = 1 / 16  # the share of particles that take a day's first pric
 _LEAST_VAR = 1e-12
 
 
-@kernel
+@inline
 def scatter(
     cloud: np.ndarray, shared: np.void, level: float, level_var: float, key: np.uint64
 ) -> None:
@@ -124,7 +124,7 @@ def _draw_shocks(shocks: Lanes, key: np.uint64, both_rows: bool) -> None:
             shocks[0, min(i + 1, count - 1)], shocks[0, i] = normals(key, i)
 
 
-@kernel
+@inline
 def advance(
     cloud: np.ndarray,
     table: np.ndarray,
@@ -199,7 +199,7 @@ def advance(
     return largest(best)
 
 
-@kernel
+@inline
 def reweigh(cloud: np.ndarray, spare: np.ndarray, best: float) -> float:
     """Multiply the weights by the densities and normalise. Gives the log predictive density."""
     c, density = as_lanes(cloud), as_lanes(spare)

@@ -19,7 +19,7 @@ from hfsv_stream.lanes import (
     total,
     where,
 )
-from hfsv_stream.lanes.compiled import inline, kernel
+from hfsv_stream.lanes.compiled import inline
 from hfsv_stream.model import signals
 from hfsv_stream.model.signals import BASIS_POINT
 
@@ -39,7 +39,7 @@ def _normal_cdf(z: Lanes) -> Lanes:
     return logistic(z * (1.5976 + 0.070566 * z * z))
 
 
-@kernel
+@inline
 def pit(cloud: np.ndarray, table: np.ndarray, known: np.void, now: np.void) -> float:
     """The predictive distribution function at the bin's price, before the particles see it.
 
@@ -113,7 +113,7 @@ def _likelier_side(c: Lanes, move: float, mean: float) -> float:
     return inside / share if share > 0.5 else (mean - inside) / (1 - share)
 
 
-@kernel
+@inline
 def settle(cloud: np.ndarray, shared: np.void, now: np.void) -> float:
     """Update the estimates of the price and its jumps. Gives the move less jumps and outliers."""
     c, prices, memory, signal = as_lanes(cloud), shared["prices"], shared["memory"], now["signal"]

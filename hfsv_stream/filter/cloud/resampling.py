@@ -13,7 +13,7 @@ import numpy as np
 
 from hfsv_stream.filter.cloud import layout as at
 from hfsv_stream.lanes import Lanes, as_lanes, exp, fill, normals, subkey, total
-from hfsv_stream.lanes.compiled import inline, kernel
+from hfsv_stream.lanes.compiled import inline
 
 # A resampling turns this much of a variance, over the effective size, into error in the mean.
 # It would be 1 if the particles were independent; many are copies.
@@ -22,7 +22,7 @@ _KEEP = 0.9  # of the noise level's unexplained part
 _RENEW = 5e-5  # how far it then moves towards a fresh draw from the calibration
 
 
-@kernel
+@inline
 def effective_size(cloud: np.ndarray) -> float:
     """How many equally weighted particles the cloud is worth."""
     c, squares = as_lanes(cloud), fill(0.0)
@@ -38,7 +38,7 @@ def _add_multiple(sums: tuple[Lanes, ...], w: Lanes, x: tuple[Lanes, ...]) -> tu
     return s0 + w * x[0], s1 + w * x[1], s2 + w * x[2], s3 + w * x[3], s4 + w * x[4]
 
 
-@kernel
+@inline
 def moments(cloud: np.ndarray, shared: np.void, cov: np.ndarray) -> None:
     """Put the weighted means of the first five rows in `shared`, and their covariance in `cov`."""
     c, centre = as_lanes(cloud), shared["centre"]
@@ -100,7 +100,7 @@ def _choose(weights: np.ndarray, u: float, parents: np.ndarray) -> None:
         parent = parents[i] = max(parent, parents[i])
 
 
-@kernel
+@inline
 def resample(
     cloud: np.ndarray,
     shared: np.void,

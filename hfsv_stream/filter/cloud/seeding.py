@@ -26,10 +26,9 @@ def _draws(fit: SymbolFit) -> dict[str, np.ndarray]:
     }
 
 
-def fill_in(
-    symbol: str, fit: SymbolFit, settings: FilterSettings, known: np.void, table: np.ndarray
-) -> None:
-    """Fill a symbol's `CALIBRATED` record and its table of draws, which must hold zeros."""
+def fill_in(symbol: str, fit: SymbolFit, settings: FilterSettings, known: np.void) -> np.ndarray:
+    """Fill a symbol's `CALIBRATED` record, which must hold zeros, and give its table of draws."""
+    table = np.zeros((at.PARAMETERS, at.DRAWS), np.float32)
     draws, constants, delta = _draws(fit), fit.constants, settings.delta
     market = "season" in draws
     name = hashlib.blake2b(f"{settings.seed}|{symbol}".encode(), digest_size=8)
@@ -70,6 +69,7 @@ def fill_in(
         known["noise_var"] += DAY_NOISE_SD**2
     elif np.ptp(noise) > 0:  # the same noise in cents is another in log price once the price moves
         known["noise_var"] += 8 * constants["day_sd"] ** 2
+    return table
 
 
 def _fill_in_market(

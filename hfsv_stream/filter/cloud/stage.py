@@ -1,7 +1,7 @@
 """The particles of many symbols, stepped in one compiled call."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,12 +29,33 @@ class Clouds(NamedTuple):
 
     @classmethod
     def empty(cls, count: int, particles: int) -> "Clouds":
+        particles = -(-particles // WIDTH) * WIDTH
+        tables = count, at.PARAMETERS, min(particles, at.DRAWS)
         return cls(
-            aligned_zeros((count, at.FIELDS, -(-particles // WIDTH) * WIDTH)),
-            aligned_zeros((count, at.PARAMETERS, at.DRAWS)),
+            aligned_zeros((count, at.FIELDS, particles)),
+            aligned_zeros(tables),
             np.zeros(count, at.SHARED),
-            np.zeros((count, at.PARAMETERS, at.DRAWS), np.float32),
+            np.zeros(tables, np.float32),
             np.zeros(count, at.CALIBRATED),
+        )
+
+
+class Scratch(NamedTuple):
+    """Working space for one call of `step`."""
+
+    now: np.ndarray
+    cov: np.ndarray  # of a cloud's first `MOMENTS` rows
+    spare: np.ndarray  # two numbers for each particle
+    parents: np.ndarray
+
+    @classmethod
+    def for_clouds(cls, rows: Clouds) -> "Scratch":
+        particles = rows.clouds.shape[2]
+        return cls(
+            np.empty(1, at.NOW),
+            np.empty((at.MOMENTS, at.MOMENTS)),
+            np.zeros((2, particles), np.float32),
+            np.empty(particles + 1, np.uint32),
         )
 
 
@@ -62,52 +83,71 @@ def _weigh(
 ) -> tuple[float, float]:
     """Move the particles through a bin. Gives its `pit` and its `log_score`."""
     known, signal = shared["calibrated"], now["signal"]
-    if signal["seen"] == 0 or signal["fresh"] > 0:
-        particles.advance(cloud, table, shared, now, spare)
-        return math.nan, math.nan
-    pit = prices.pit(cloud, table, known, now)
+    was_forecast = signal["seen"] > 0 and signal["fresh"] == 0
+    pit = prices.pit(cloud, table, known, now) if was_forecast else math.nan
     best = particles.advance(cloud, table, shared, now, spare)
+    if not was_forecast:
+        return math.nan, math.nan
     # An unchanged price has a probability: spread over one tick, it is a density too.
     atom = known["market"] and signal["stale"] > 0 and known["tick"] > 0
     unit = signals.BASIS_POINT * (known["tick"] if atom else 1.0)
     return pit, particles.reweigh(cloud, spare, best) - math.log(unit)
 
 
+@inline
+def _open_day(rows: Clouds, bin_: np.void, cov: np.ndarray) -> bool:
+    """Take up the latest calibration. Gives whether the price has been split."""
+    s = bin_["symbol"]
+    for parameter in range(at.PARAMETERS):
+        for draw in range(rows.tables.shape[2]):
+            rows.tables[s, parameter, draw] = rows.next_tables[s, parameter, draw]
+    return opening.open_day(rows.clouds[s], rows.shared[s], rows.next_calibrated[s], bin_, cov)
+
+
+@inline
+def _step_bin(
+    rows: Clouds, bin_: np.void, asked: Any, scratch: Scratch, cleaned: np.void, out: np.void
+) -> None:
+    s, now, cov = bin_["symbol"], scratch.now[0], scratch.cov
+    cloud, table, shared = rows.clouds[s], rows.tables[s], rows.shared[s]
+    known = shared["calibrated"]
+    cleaned["continued"] = shared["started"] and shared["day"] == bin_["day"]
+    if not cleaned["continued"]:
+        cleaned["split"] = _open_day(rows, bin_, cov)
+    if shared["unscaled"] and shared["prices"]["changes"] >= general.SURVEYED_CHANGES:
+        opening.take_scale(cloud, table, shared, subkey(known["key"], bin_["time"]))
+
+    _read(shared, bin_, now)
+    out["symbol"], out["time"], out["observed"] = s, bin_["time"], now["signal"]["seen"] > 0
+    out["pit"], out["log_score"] = _weigh(cloud, table, shared, now, scratch.spare)
+    out["ess"] = resampling.effective_size(cloud)
+    cleaned["market"], cleaned["move"] = known["market"], prices.settle(cloud, shared, now)
+    cleaned["outage"] = prices.in_outage(shared)
+    out["price"], out["jump_var"] = shared["prices"]["price"], shared["prices"]["jump_var"]
+
+    resample = out["ess"] < _RESAMPLE_BELOW * cloud.shape[1]
+    if resample or not known["market"]:
+        resampling.moments(cloud, shared, cov)
+    if asked is not None and not known["market"]:
+        paper.describe(cloud, shared, cov, bin_, asked, out)
+        cleaned["bounce"] = 2 * (math.exp(shared["centre"][at.NOISE]) + known["noise_floor"])
+    if resample:
+        key = subkey(now["key"], 2)
+        resampling.resample(cloud, shared, cov, key, scratch.parents, scratch.spare)
+
+
 @kernel
 def step(
-    rows: Clouds, bins: np.ndarray, asked: np.void, cleaned: np.ndarray, estimates: np.ndarray
+    rows: Clouds,
+    bins: np.ndarray,
+    asked: np.void | None,
+    scratch: Scratch,
+    cleaned: np.ndarray,
+    estimates: np.ndarray,
 ) -> None:
-    """For each bin, write a `CLEANED` record and the particles' part of an estimate."""
-    count = rows.clouds.shape[2]
-    spare, parents = np.zeros((2, count), np.float32), np.empty(count + 1, np.uint32)
-    cov, scratch = np.empty((at.MOMENTS, at.MOMENTS)), np.empty(1, at.NOW)
+    """For each bin, write a `CLEANED` record and the particles' part of an estimate.
 
+    Only `paper` reads `asked`. Where it is None, that model's estimate is not even compiled.
+    """
     for row in range(len(bins)):
-        bin_, out, now, s = bins[row], estimates[row], scratch[0], bins[row]["symbol"]
-        cloud, table, shared = rows.clouds[s], rows.tables[s], rows.shared[s]
-        known = shared["calibrated"]
-        told = cleaned[row]
-        told["continued"] = shared["started"] and shared["day"] == bin_["day"]
-        if not told["continued"]:
-            for k in range(table.size):
-                table.flat[k] = rows.next_tables[s].flat[k]
-            told["split"] = opening.open_day(cloud, shared, rows.next_calibrated[s], bin_, cov)
-        if shared["unscaled"] and shared["prices"]["changes"] >= general.SURVEYED_CHANGES:
-            opening.take_scale(cloud, table, shared, subkey(known["key"], bin_["time"]))
-
-        _read(shared, bin_, now)
-        out["symbol"], out["time"], out["observed"] = s, bin_["time"], now["signal"]["seen"] > 0
-        out["pit"], out["log_score"] = _weigh(cloud, table, shared, now, spare)
-        out["ess"] = resampling.effective_size(cloud)
-        told["market"], told["move"] = known["market"], prices.settle(cloud, shared, now)
-        told["outage"] = prices.in_outage(shared)
-        out["price"], out["jump_var"] = shared["prices"]["price"], shared["prices"]["jump_var"]
-
-        resample = out["ess"] < _RESAMPLE_BELOW * count
-        if resample or not known["market"]:
-            resampling.moments(cloud, shared, cov)
-        if not known["market"]:
-            paper.describe(cloud, shared, cov, bin_, asked, out)
-            told["bounce"] = 2 * (math.exp(shared["centre"][at.NOISE]) + known["noise_floor"])
-        if resample:
-            resampling.resample(cloud, shared, cov, subkey(now["key"], 2), parents, spare)
+        _step_bin(rows, bins[row], asked, scratch, cleaned[row], estimates[row])

@@ -1,0 +1,1 @@
+"""`hfsv demo`: the whole pipeline on simulated ticks, whose true volatility is known."""
