@@ -113,7 +113,7 @@ def test_a_full_queue_makes_the_publisher_wait_and_loses_nothing(monkeypatch, tm
             assert len(sent) < small + 25, "the queue takes more than its limit"
         for message in sent:
             wait_until(lambda: (queue.fill(), len(queue))[1], pause=0.001)
-            assert queue.pop() == message
+            assert queue.take(2, 1) == [message]
 
 
 @pytest.mark.parametrize("name", ["r.csv", "r.parquet"])

@@ -45,23 +45,26 @@ class Backlog:
     def fill(self) -> bool:
         """Take in what is waiting in the socket, as far as there is room. True if that is all."""
         socket, messages, start = self._socket, self._messages, time.monotonic()
+        receive, had = socket.recv, len(messages)
         try:
             while len(messages) < QUEUE and time.monotonic() < start + _FILL_SECONDS:
                 for _ in range(_BETWEEN_LOOKS):
                     if self._bytes >= MAX_BYTES:
                         return False
-                    topic, payload, frames = socket.recv(_NOBLOCK), b"", 1
-                    self.heard = start
+                    topic, payload, frames = receive(_NOBLOCK), b"", 1
                     while _get(socket, _RCVMORE):
                         if self._is_heavy and not self._is_cut:
                             self._cut_queue()
-                        frames, payload = frames + 1, socket.recv()
+                        frames, payload = frames + 1, receive()
                     messages.append((topic, payload, frames))
                     self._bytes += (size := len(topic) + len(payload))
                     if size > _HEAVY_MESSAGE or self._bytes > _HEAVY_BACKLOG:
                         self._is_heavy = True
         except zmq.Again:
             return True
+        finally:
+            if len(messages) > had:
+                self.heard = start
         return False
 
     def keep_up(self) -> None:
@@ -70,11 +73,16 @@ class Backlog:
         while self.fill() and self._is_cut and time.monotonic() < deadline and self._socket.poll(1):
             pass
 
-    def pop(self) -> Message:
-        """The oldest message."""
-        message = self._messages.popleft()
-        self._bytes -= len(message[0]) + len(message[1])
-        return message
+    def take(self, most_messages: int, enough_bytes: int) -> list[Message]:
+        """The oldest messages, up to the first that reaches either limit."""
+        taken, size, oldest = [], 0, self._messages.popleft
+        for _ in range(min(len(self._messages), most_messages)):
+            taken.append(message := oldest())
+            size += len(message[0]) + len(message[1])
+            if size >= enough_bytes:
+                break
+        self._bytes -= size
+        return taken
 
     def _cut_queue(self) -> None:
         """Only this mark, and only between the frames of a message, cannot stall the socket.

@@ -20,7 +20,7 @@ from hfsv_stream.ticks.records import TICK
 
 log = logging.getLogger("hfsv")
 
-_MESSAGES_PER_READ, _PACKED_PER_READ = 1024, 16
+_READ_MESSAGES, _READ_BYTES = 1024, 1 << 18  # a few milliseconds of work, which stays in cache
 _SAMPLE = 100  # the first ticks, which show whether the feed is of trades or of quotes
 
 Event = np.ndarray | int | None  # `TICK` records, the time of a `clock|`, or `end|`
@@ -49,6 +49,7 @@ class Intake:
         self._first_spreads: list[float] = []
         self._pending: list[tuple[int, float, float, int]] = []
         self._pending_rows: list[int] = []
+        self._pending_packed: list[np.ndarray] = []
         self._index_symbols()
 
     @property
@@ -73,27 +74,26 @@ class Intake:
             self._socket.subscribe(topic)
 
     def read(self) -> Iterator[Event]:
-        """Give what is waiting, in order and up to a limit, with runs of single ticks joined."""
-        backlog, packed, began = self.backlog, 0, time.time_ns()
+        """Give what is waiting, in order and up to a limit, with runs of ticks joined."""
+        backlog, began = self.backlog, time.time_ns()
         self.drained, emptied = False, backlog.fill()
-        for _ in range(min(len(backlog), _MESSAGES_PER_READ)):
-            topic, payload, frames = backlog.pop()
+        for topic, payload, frames in backlog.take(_READ_MESSAGES, _READ_BYTES):
             try:
                 if frames != 2 and (frames, topic) != (1, messages.END):
                     raise MalformedError(f"a message has two frames, not {frames}")
-                if topic.startswith(messages.TICK):
-                    self._single(topic, payload)
+                row = self._rows_by_topic.get(topic, UNKNOWN)
+                if row < 0 and not topic.startswith(messages.TICK):
+                    yield from self._other(topic, payload)
                     continue
-                yield from self._other(topic, payload)
+                if self._pending_packed:
+                    yield from self._flush()
+                if row >= 0 or (row := self._find(topic, payload)) >= 0:
+                    self._single(row, payload)
             except MalformedError as error:
                 self._counts["malformed"] += 1
                 self.examples["malformed"] = f"{topic[:40]!r}: {str(error)[:120]}"
                 if (row := self._rows_by_topic.get(topic, UNKNOWN)) >= 0:
                     self.tracks["malformed"][row] += 1
-                continue
-            packed += topic != messages.CLOCK
-            if packed == _PACKED_PER_READ:
-                break
         yield from self._flush()
         if emptied and not backlog:
             self.drained, self.since = True, began
@@ -103,10 +103,7 @@ class Intake:
         self._table = SymbolTable(list(rows))
         self._row_of_entry = np.array([*rows.values(), UNKNOWN], np.int32)  # the last is for -1
 
-    def _single(self, topic: bytes, payload: bytes) -> None:
-        row = self._rows_by_topic.get(topic, UNKNOWN)
-        if row < 0 and (row := self._find(topic, payload)) < 0:
-            return
+    def _single(self, row: int, payload: bytes) -> None:
         quotes = self._roster.state.engine.price == "mid"
         stamp, price, spread, seq, is_quote = messages.read_tick(payload, quotes)
         if is_quote == quotes:
@@ -141,12 +138,13 @@ class Intake:
     def _other(self, topic: bytes, payload: bytes) -> Iterator[Event]:
         if topic.startswith(messages.PACKED):
             records = messages.unpack(topic, payload)
-            yield from self._flush()
-            yield self._packed(records)
-        elif topic == messages.CLOCK:
-            stamp = messages.read_clock(payload)
-            yield from self._flush()
-            yield stamp
+            if not self._pending_packed or self._pending_packed[0].dtype != records.dtype:
+                yield from self._flush()
+            self._pending_packed.append(records)
+            return
+        yield from self._flush()
+        if topic == messages.CLOCK:
+            yield messages.read_clock(payload)
         elif topic == messages.RECEIPT:
             self._socket.subscribe(messages.SIGNED)
             self._socket.unsubscribe(messages.SIGNED)
@@ -154,7 +152,6 @@ class Intake:
             source = messages.read_source(payload)
             self._roster.hear_of(source.market, source.price)
         elif topic == messages.END:
-            yield from self._flush()
             self.tracks["seq"] = self.tracks["time"] = 0  # the next source numbers its own ticks
             yield None
         else:
@@ -166,6 +163,9 @@ class Intake:
             rows = np.array(self._pending_rows, np.int32)
             self._pending, self._pending_rows = [], []
             yield self._in_sequence(records, rows)
+        if self._pending_packed:
+            parts, self._pending_packed = self._pending_packed, []
+            yield self._packed(np.frombuffer(b"".join(part.data for part in parts), parts[0].dtype))
 
     def _packed(self, packed: np.ndarray) -> np.ndarray:
         if len(self._row_of_entry) <= len(self._roster.rows):

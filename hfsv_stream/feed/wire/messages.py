@@ -146,18 +146,20 @@ def read_tick(payload: bytes, prefer_quote: bool) -> tuple[int, float, float, in
         tick = _decode_tick(payload)
     except BAD_JSON as error:
         raise MalformedError(str(error)) from None
-    price, bid, ask, seq = tick.price, tick.bid, tick.ask, tick.seq or 0
+    stamp, price, bid, ask, seq = tick.time, tick.price, tick.bid, tick.ask, tick.seq or 0
+    if isinstance(stamp, str) or not EARLIEST_NS <= stamp < LATEST_NS:  # the rest skip a call
+        stamp = nanoseconds(stamp)
     if not 0 <= seq < 2**63:
         raise MalformedError("seq is negative or too large")
     if bid is not None and ask is not None and (prefer_quote or price is None):
         if not (bid > 0 and ask > 0 and bid + ask < math.inf):
             raise MalformedError("bid or ask is not a positive number")
-        return nanoseconds(tick.time), (bid + ask) / 2, ask - bid, seq, True
+        return stamp, (bid + ask) / 2, ask - bid, seq, True
     if price is None:
         raise MalformedError("a tick needs a price, or a bid and an ask")
     if not 0 < price < math.inf:
         raise MalformedError("price is not a positive number")
-    return nanoseconds(tick.time), price, 0.0, seq, False
+    return stamp, price, 0.0, seq, False
 
 
 def read_clock(payload: bytes) -> int:
