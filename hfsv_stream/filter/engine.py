@@ -11,6 +11,7 @@ from hfsv_stream.calibration import Calibration
 from hfsv_stream.errors import InputError
 from hfsv_stream.filter import upgrade
 from hfsv_stream.filter.bank import ParticleBank
+from hfsv_stream.filter.cores import Threads
 from hfsv_stream.filter.settings import FilterSettings
 from hfsv_stream.model.fit import SymbolFit
 from hfsv_stream.model.general import general_fit
@@ -22,7 +23,7 @@ from hfsv_stream.ticks.numbering import count_up
 from hfsv_stream.ticks.records import BIN, TICK
 
 MAX_DRAWS = 256  # as many as the bank reads of a fit
-_STEP_PARTICLES = 1 << 19  # particle moves in one step: a few milliseconds
+_STEP_BINS, _STEP_PARTICLES = 1 << 10, 1 << 19  # a thread's most in one step: a few milliseconds
 _SPARE_SYMBOLS, _SPARE_PARTICLES = 1000, 1 << 24
 
 
@@ -56,8 +57,10 @@ class Engine:
         symbols: Sequence[str],
         settings: FilterSettings,
         spare: int = 0,
+        threads: int | None = None,
     ) -> None:
         """A symbol that the calibration does not serve starts from the general prior."""
+        self._threads = Threads(threads)
         self.symbols: list[str] = []
         self.settings = settings
         self.market, self.price = calibration.market, calibration.price
@@ -74,7 +77,8 @@ class Engine:
         self._binner = Binner(self.market, rows, settings.delta)
         self._fitted_day = np.zeros(rows, np.int32)  # the last of each fit; 0 for the general prior
         self._general_day = np.zeros(rows, np.int32)  # the last that ran from the general prior
-        self._step_bins = max(_STEP_PARTICLES // settings.particles, 1)
+        affordable = max(_STEP_PARTICLES // settings.particles, 1)
+        self._step_bins = min(affordable, _STEP_BINS) * self._threads.count
         for symbol in symbols:
             name = calibrated_as(symbol, calibration.fits)
             self.add(symbol, None if name is None else calibration.fits[name])
@@ -178,7 +182,8 @@ class Engine:
                 yield self._step(batch[start : start + self._step_bins])
 
     def _step(self, bins: np.ndarray) -> Step:
-        return Step(bins, self._bank.step(bins), count_up(bins["symbol"].copy(), self.seq))
+        estimates = self._threads.step(self._bank, bins)
+        return Step(bins, estimates, count_up(bins["symbol"].copy(), self.seq))
 
 
 def _layout(array: np.ndarray) -> tuple[np.dtype, tuple[int, ...]]:

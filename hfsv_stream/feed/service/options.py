@@ -8,7 +8,7 @@ from pathlib import Path
 from hfsv_stream.errors import InputError
 from hfsv_stream.feed.wire.addresses import ESTIMATES_ADDRESS, TICKS_ADDRESS
 
-_MOST_ADOPTED = 100_000
+_MOST_ADOPTED, _MOST_THREADS = 100_000, 256
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +31,8 @@ class StreamOptions:
     """Exit when the source says that it has finished."""
     shard: str | None = None
     """Take one part of the symbols: 1/4 to 4/4 together cover them all."""
+    threads: int | None = None
+    """Threads for the filter. The default is one for each core, up to 4."""
     grace: str = "100ms"
     """How long a live bin waits for stragglers, beyond the feed's own delay."""
     metrics: str | None = None
@@ -52,6 +54,8 @@ class StreamOptions:
             raise InputError(
                 f"--max-adopted {self.max_adopted} is out of range; use 1 to {_MOST_ADOPTED:,}"
             )
+        if self.threads is not None and not 1 <= self.threads <= _MOST_THREADS:
+            raise InputError(f"--threads {self.threads} is out of range; use 1 to {_MOST_THREADS}")
         self.holds("")
 
     def holds(self, symbol: str) -> bool:

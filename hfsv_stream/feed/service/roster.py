@@ -69,7 +69,8 @@ class Roster:
                 fitted = read_fits(file, symbols)
         if not symbols and not self.adopts:
             raise InputError(f"--shard {options.shard} holds none of {calibration}; use fewer")
-        self.state = StreamState(fitted, symbols, filtering, self.adopts * options.max_adopted)
+        spare = self.adopts * options.max_adopted
+        self.state = StreamState(fitted, symbols, filtering, spare, options.threads)
         self.rows = dict.fromkeys(self.calibrated, ELSEWHERE)
         self.rows.update((symbol, row) for row, symbol in enumerate(symbols))
 

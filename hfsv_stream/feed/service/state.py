@@ -31,12 +31,17 @@ class StreamState:
     """
 
     def __init__(
-        self, calibration: Calibration, symbols: Sequence[str], filtering: FilterOptions, spare: int
+        self,
+        calibration: Calibration,
+        symbols: Sequence[str],
+        filtering: FilterOptions,
+        spare: int,
+        threads: int | None,
     ) -> None:
         """There is room for `spare` more symbols, and for those of a later calibration."""
         self.symbols = list(symbols)
         self._settings = filtering.settings(calibration.delta, calibration.model)
-        self._spare = spare + usual_spare(self._settings)
+        self._spare, self._threads = spare + usual_spare(self._settings), threads
         self.start_from(calibration)
 
     @property
@@ -51,7 +56,7 @@ class StreamState:
     def start_from(self, calibration: Calibration) -> None:
         """Begin afresh, as a stream with no symbol yet does when it learns its market."""
         self.inherited = inherited(calibration)
-        self.engine = Engine(calibration, self.symbols, self._settings, self._spare)
+        self.engine = Engine(calibration, self.symbols, self._settings, self._spare, self._threads)
         self.delays = SymbolDelays(self.engine.capacity)
         bins_per_day = math.ceil(calibration.market.session_seconds / self._settings.delta)
         self.recent = RecentEstimates(len(self.symbols), bins_per_day)
