@@ -10,9 +10,10 @@ The file is netCDF-4. Its attributes hold the format's version and the choices o
     priors        mu, alpha, ...                      symbol, moment
     diagnostics   mu, alpha, ...                      symbol, statistic
     level         log_rates, season, ...              symbol, and those of LEVEL_AXES
+    summaries     centre, slope, ...                  symbol, day (and unknown, other_unknown)
 
 `day` counts a symbol's own days, oldest first, and NaN fills what a symbol lacks. Version 1
-had no `level` group.
+had no `level` and no `summaries`.
 
 After the netCDF bytes, where other readers do not look, comes a seal: a mark, and the CRC-32 of
 all that precedes it. HDF5's own checksums leave out its strings, and it can hang on damaged ones.

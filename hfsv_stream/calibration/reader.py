@@ -124,19 +124,16 @@ class CalibrationFile:
                     row[name] = tuple(value) if values.ndim > 1 else value
         return rows
 
-    def _levels(self, span: slice) -> list[dict[str, np.ndarray]]:
-        stored = {name: data[span] for name, data in self._variables.get("level", {}).items()}
+    def _arrays(self, group: str, span: slice) -> list[dict[str, np.ndarray]]:
+        """For each symbol, the arrays that it has in a group, which version 1 may lack."""
+        stored = {name: data[span] for name, data in self._variables.get(group, {}).items()}
         return [
-            {
-                name: rows[row].copy()
-                for name, rows in stored.items()
-                if np.isfinite(rows[row]).all()
-            }
-            for row in range(span.stop - span.start)
+            {name: rows[n].copy() for name, rows in stored.items() if not np.isnan(rows[n]).all()}
+            for n in range(span.stop - span.start)
         ]
 
     def _light(self, span: slice, max_draws: int) -> list[SymbolFit]:
-        posterior, levels = {}, self._levels(span)
+        posterior, levels = {}, self._arrays("level", span)
         for name, draws in self._draws("posterior", span).items():
             chains, length = draws.shape[1:3]
             chain, draw = np.divmod(evenly_spaced(chains * length, max_draws), length)
@@ -159,7 +156,8 @@ class CalibrationFile:
     def _whole(self, span: slice) -> list[SymbolFit]:
         posterior, daily = self._draws("posterior", span), self._draws("daily", span)
         constants, priors = self._table("constants", span), self._table("priors", span)
-        diagnostics, levels = self._table("diagnostics", span), self._levels(span)
+        diagnostics, levels = self._table("diagnostics", span), self._arrays("level", span)
+        summaries = self._arrays("summaries", span)
         volatility = self._variables["volatility"]
         times = volatility["time"][span]
         paths = np.stack([volatility[name][span] for name in layout.PATH], axis=-1)
@@ -176,6 +174,7 @@ class CalibrationFile:
                 daily={name: draws[row, ..., :days].copy() for name, draws in daily.items()},
                 path_time=times[row, :days, :points].copy(),
                 path=paths[row, :days, :points].copy(),
+                summaries={name: array[:days] for name, array in summaries[row].items()},
                 level=levels[row],
             )
             fits.append(fit)

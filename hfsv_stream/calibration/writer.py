@@ -18,7 +18,16 @@ _Key = tuple[str, str, tuple[str, ...]]  # group, variable, dimensions
 _NO_TIME = np.iinfo(np.int64).min
 _UNITS = {"date": "days since 1970-01-01", "time": "nanoseconds since 1970-01-01"}
 _LABELS = {"moment": ("mean", "sd"), "statistic": ("ess", "rhat")}
-_GROUPS = ("posterior", "daily", "volatility", "constants", "priors", "diagnostics", "level")
+_GROUPS = (
+    "posterior",
+    "daily",
+    "volatility",
+    "constants",
+    "priors",
+    "diagnostics",
+    "level",
+    "summaries",
+)
 
 
 def write_calibration(
@@ -67,6 +76,9 @@ def _arrays(fit: SymbolFit) -> Iterator[tuple[_Key, np.ndarray]]:
         yield ("diagnostics", name, ("symbol", "statistic")), np.array(pair, float)
     for name, array in fit.level.items():
         yield ("level", name, ("symbol", *layout.LEVEL_AXES[name])), array
+    for name, array in fit.summaries.items():
+        axes = ("symbol", "day", "unknown", "other_unknown")
+        yield ("summaries", name, axes[: array.ndim + 1]), array
 
 
 def _survey(fits: Mapping[str, SymbolFit]) -> tuple[dict[str, int], dict[_Key, np.dtype]]:

@@ -56,6 +56,8 @@ class SymbolFit:
         path: Mean, 2.5% and 97.5% points of log volatility then, shaped (day, point, 3).
         level: What the `market` model's level has learnt, by name; see `filter.level.seeding`.
             A fit of the first release has none, and its level is learnt from the live ticks.
+        summaries: Each day's likelihood in brief, by name, shaped (day, ...); a later fit that
+            holds the same day need not sample it again.
     """
 
     posterior: dict[str, np.ndarray]
@@ -67,3 +69,4 @@ class SymbolFit:
     path_time: np.ndarray
     path: np.ndarray
     level: dict[str, np.ndarray] = field(default_factory=dict)
+    summaries: dict[str, np.ndarray] = field(default_factory=dict)

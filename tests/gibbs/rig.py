@@ -6,6 +6,7 @@ from scipy.special import expit
 
 from hfsv_batch.gibbs import layout as at
 from hfsv_batch.gibbs import prior as laws
+from hfsv_batch.gibbs.hierarchy import Hierarchy
 from hfsv_batch.gibbs.panel import day_data
 from hfsv_batch.gibbs.sweep import Chains
 from hfsv_stream.lanes import WIDTH
@@ -100,11 +101,19 @@ def awkward_day(market, count, seed):
     return make_bins(prices, 5.0, 0, rng.integers(1, 6, count), spread, resumed_at=count // 2)
 
 
-def make_chains(market, days, x, kind=Chains):
+def make_chains(market, days, x, kind=Chains, summaries=None):
     prior = laws.Prior({k: law for k, (law, _, _) in priors_of(market).items()})
     fixed = np.array([(market, FLOOR, *event_variances(FIXED), 1e-10)], at.CONSTANTS)
     data = [day_data(bins, FIXED) for bins in days]
-    return kind(data, fixed, prior, x, np.random.default_rng(1))
+    hierarchy = Hierarchy(prior, market, len(days), summaries)
+    u = np.pad(x, ((0, 0), (0, hierarchy.places.size - at.PARAMETERS)))
+    return kind([data[n] for n in hierarchy.sampled], fixed, hierarchy, u, np.random.default_rng(1))
+
+
+def parts(chains):
+    """Views of the chains' parameters, terms, day levels and day noises."""
+    places = chains.hierarchy.places
+    return np.split(chains.u, [at.PARAMETERS, places.levels[0], places.noises[0]], axis=1)
 
 
 def _rows(store, field):

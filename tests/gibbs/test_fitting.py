@@ -8,7 +8,7 @@ import pytest
 
 from hfsv_batch.fitting import priors
 from hfsv_batch.fitting.diagnostics import MAX_RHAT, MIN_ESS, ess
-from hfsv_batch.fitting.run import fit_symbol
+from hfsv_batch.fitting.run import fit_symbol, sample
 from hfsv_batch.fitting.settings import FitSettings
 from hfsv_stream.errors import ConvergenceWarning, InputError, ZeroReturnWarning
 from hfsv_stream.ticks.records import Day
@@ -22,7 +22,8 @@ both_models = pytest.mark.parametrize("model", ["paper", "market"])
 
 
 def fit(days, settings, **options):
-    return fit_symbol(days, settings, session_seconds=SESSION, **options)
+    """The sampler's part: `tests/filter/test_market.py` has the level that follows it."""
+    return sample(days, settings, SESSION, **options)
 
 
 def coarse_days(count, seed=0, named=MARKET):
@@ -52,7 +53,7 @@ def test_the_truth_is_recovered(named):
     result = fit(truth.days(), FitSettings(5.0, "market" if market else "paper", draws=200))
 
     for name, draws in result.posterior.items():
-        if name not in ("last_level", "anchor_sd", "xi2" if market else ""):
+        if name not in ("last_level", "xi2" if market else ""):
             assert misses(draws, named[name]).max() < 3.5, name
     assert misses(result.daily["iv"], truth.iv[:, -1]).max() < 3.5
     assert result.posterior["rho"].std() < 0.15
@@ -104,7 +105,7 @@ def test_too_few_draws_are_warned_of():
 
 def test_the_draws_depend_on_the_seed_and_not_on_the_threads():
     days = coarse_days(9)
-    one, two = (fit(days, QUICK, threads=threads) for threads in (1, 2))
+    one, two = (fit_symbol(days, QUICK, session_seconds=SESSION, threads=n) for n in (1, 2))
     np.testing.assert_equal(vars(one), vars(two))
     other = fit(days, replace(QUICK, seed=1))
     assert not np.isin(other.posterior["alpha"], one.posterior["alpha"]).any()
@@ -148,7 +149,7 @@ def test_half_days_and_thin_days_take_their_place(model):
     days[1].bins["count"] = 210
     days[2] = with_prices(days[2], np.where(index % 150 == 0, days[2].bins["price"], np.nan))
     days[3] = with_prices(days[3], np.where(index == 7, 100.0, np.nan))
-    result = fit(days, replace(QUICK, model=model, draws=200))
+    result = fit_symbol(days, replace(QUICK, model=model, draws=200), session_seconds=SESSION)
 
     assert_finite(result)
     assert result.dates == tuple(days[n].date for n in (0, 1, 2, 4))
@@ -181,4 +182,4 @@ def test_sticky_prices_are_warned_of_in_the_papers_model_alone():
 def test_days_with_one_price_each_are_refused():
     days = [with_prices(d, np.where(np.arange(390) == 7, 100.0, np.nan)) for d in coarse_days(2)]
     with pytest.raises(InputError, match="too few observations"):
-        fit(days, QUICK)
+        fit_symbol(days, QUICK, session_seconds=SESSION)

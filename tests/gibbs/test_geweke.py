@@ -12,7 +12,7 @@ import pytest
 from scipy import special, stats
 
 from hfsv_batch.gibbs import layout as at
-from hfsv_batch.gibbs import levels
+from hfsv_batch.gibbs.hierarchy import SEASON_SD
 from hfsv_batch.gibbs.sweep import Chains
 from hfsv_stream.model.fit import DAY_NOISE_SD, REACH
 from tests.gibbs import rig
@@ -39,25 +39,28 @@ class Joint:
         return padded
 
     def law(self):
-        chains = self.chains
-        return rig.law_of(chains.x.T[..., None], chains.day_level, chains.day_noise)
+        x, _, level, noise = rig.parts(self.chains)
+        return rig.law_of(x.T[..., None], level, noise)
 
     def draw_from_the_prior(self):
         chains, rng, (bins, count, days) = self.chains, self.rng, self.shape
-        chains.x = rig.from_quantiles(self.market, rng.random((count, at.PARAMETERS)))
+        x, terms, level, noise = rig.parts(chains)
+        x[:] = rig.from_quantiles(self.market, rng.random((count, at.PARAMETERS)))
         for field in (at.SLOW_SHOCK, at.FAST_SHOCK):
             rig.put(chains, field, rng.standard_normal((bins + 1, count, days)))
         if self.market:
             memory, sd = self.level_law()
-            chains.day_level = model.factor(memory, sd, rng.standard_normal((days + 1, count))).T
-            chains.day_noise = DAY_NOISE_SD * rng.standard_normal((count, days))
-            chains.set_season(levels.SEASON_SD * rng.standard_normal(chains.terms.shape))
+            level[:] = model.factor(memory, sd, rng.standard_normal((days + 1, count))).T
+            noise[:] = DAY_NOISE_SD * rng.standard_normal((count, days))
+            terms[:] = SEASON_SD * rng.standard_normal(terms.shape)
+            chains.write_season()
             jump, outlier = model.draw_events(self.law(), self.grid, FIXED, self.shape, rng)
             rig.put(chains, at.JUMP, jump)
             rig.put(chains, at.OUTLIER, outlier)
+            chains.events[:] = np.count_nonzero([jump, outlier], axis=1)
 
     def level_law(self):
-        x = self.chains.x
+        x = self.chains.u
         return special.expit(x[:, at.LEVEL_MEMORY]), np.exp(x[:, at.LEVEL_SD])
 
     def draw_data(self):
@@ -66,7 +69,7 @@ class Joint:
         slow, fast = rig.get(chains, at.SLOW_SHOCK), rig.get(chains, at.FAST_SHOCK)
         h = model.log_volatility(law, slow, fast)
         if self.market:
-            h += np.einsum("bdk,ck->bcd", self.grid.terms[:, 0], chains.terms)
+            h += np.einsum("bdk,ck->bcd", self.grid.terms[:, 0], rig.parts(chains)[1])
         events = np.array([rig.get(chains, at.JUMP), rig.get(chains, at.OUTLIER)])
         prints = model.show_prices(
             law, h.clip(-REACH, REACH), slow[1:], events, self.grid, FIXED, self.rng
@@ -79,7 +82,8 @@ class Joint:
     def scores(self):
         """Functions of the state, shaped (chain,), that are standard normal under the prior."""
         chains = self.chains
-        scores = rig.normal_scores(self.market, chains.x)
+        x, terms, level, noise = rig.parts(chains)
+        scores = rig.normal_scores(self.market, x)
         slow, fast = rig.get(chains, at.SLOW_SHOCK), rig.get(chains, at.FAST_SHOCK)
         for name, shocks in {"slow": slow, "fast": fast}.items():
             scores[f"{name} start"] = shocks[0, :, 0]
@@ -87,11 +91,11 @@ class Joint:
             size = stats.chi2.cdf((shocks**2).sum(axis=(0, 2)), shocks[:, 0].size)
             scores[f"{name} size"] = special.ndtri(size)
         if self.market:
-            (memory, sd), level = self.level_law(), chains.day_level.T
+            (memory, sd), level = self.level_law(), level.T
             scores["first level"] = level[0] / sd
             scores["next level"] = (level[1] - memory * level[0]) / sd / np.sqrt(1 - memory**2)
-            scores["day noise"] = chains.day_noise[:, 1] / DAY_NOISE_SD
-            scores |= {f"term {k}": chains.terms[:, k] / levels.SEASON_SD[k] for k in (0, 1, 5)}
+            scores["day noise"] = noise[:, 1] / DAY_NOISE_SD
+            scores |= {f"term {k}": terms[:, k] / SEASON_SD[k] for k in (0, 1, 5)}
         return scores
 
     def ties(self, scores, moves):
@@ -149,10 +153,10 @@ class PricesWithoutLeverage(Chains):
     """The published step 1, which leaves leverage out."""
 
     def draw_prices(self):
-        rho = self.x[:, at.RHO].copy()
-        self.x[:, at.RHO] = 0.0
+        rho = self.u[:, at.RHO].copy()
+        self.u[:, at.RHO] = 0.0
         super().draw_prices()
-        self.x[:, at.RHO] = rho
+        self.u[:, at.RHO] = rho
 
 
 class StalePricesAsExact(Chains):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hfsv_batch.gibbs import feedback, hamiltonian, prices
+from hfsv_batch.gibbs import feedback, leaps, prices
 from hfsv_batch.gibbs import layout as at
 from tests.gibbs import rig
 from tests.gibbs.rig import FIXED
@@ -22,8 +22,7 @@ class Dense:
         rng, self.count = np.random.default_rng(seed), len(bins)
         x = rig.from_quantiles(market, rng.uniform(0.1, 0.9, at.PARAMETERS))
         self.chains = rig.make_chains(market, [bins], np.tile(x, (copies, 1)))
-        self.chains.day_level += 0.2
-        self.chains.day_noise -= 0.3
+        self.chains.u[:, -2:] = 0.2, -0.3  # the day's level and noise
         self.law, self.grid = rig.law_of(x, 0.2, -0.3), grid_of(bins, FIXED)
         slow, fast, pattern = rng.standard_normal((3, self.count + 1))
         pattern *= 0.2 * market
@@ -79,7 +78,7 @@ class Dense:
     def run(self, kernel):
         """Call `kernel(data, latent, parameters, key)` on each group, its steps described."""
         chains, panel = self.chains, self.chains.panel
-        lanes = panel.spread(chains.x, chains.day_level, chains.day_noise)
+        lanes = panel.parameters(chains.u)
 
         def group(g):
             arrays = panel.data[g], panel.latent[g], lanes[g]
@@ -97,7 +96,7 @@ def awkward(market, copies, seed=0):
 
 def hold_drives(dense, with_feedback=True):
     """Write the drives, and give the gains."""
-    gains = feedback.regulator(dense.chains.x[0], 1.0) if with_feedback else feedback.NO_FEEDBACK
+    gains = feedback.regulator(dense.chains.u[0], 1.0) if with_feedback else feedback.NO_FEEDBACK
     assert (gains[0, 0] > 0.01) == with_feedback
 
     def convert(_, latent, parameters, __):
@@ -131,15 +130,13 @@ def test_a_leap_is_pushed_by_the_slopes_of_that_density(market):
     drives = [rig.get(chains, at.DRIVE + k) for k in range(1 + market)]
     for k, path in enumerate(drives):
         rig.put(chains, at.TRIAL + k, path)
-    slopes = dense.run(
-        lambda d, z, p, _: hamiltonian.leap(d, z, p, chains.constants, gains, 0.0, 1.0)
-    )
+    slopes = dense.run(lambda d, z, p, _: leaps.leap(d, z, p, chains.constants, gains, 0.0, 1.0))
 
     either_way = step * np.resize([1, -1], 16)
-    for k in hamiltonian.MOVED[: None if market else -2]:
-        chains.x[:, k] += either_way
+    for k in range(at.JUMP_ODDS if market else at.FAST_DECAY):
+        chains.u[:, k] += either_way
         up, down = density(dense, gains)[:2]
-        chains.x[:, k] -= either_way
+        chains.u[:, k] -= either_way
         assert slopes[k, 0] == pytest.approx((up - down) / (2 * step), abs=5e-3, rel=5e-3)
 
     for k, path in enumerate(drives):

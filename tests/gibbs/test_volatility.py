@@ -5,7 +5,8 @@ import pytest
 from scipy import linalg, special, stats
 
 from hfsv_batch.gibbs import layout as at
-from hfsv_batch.gibbs import levels, mixture, volatility
+from hfsv_batch.gibbs import mixture, volatility
+from hfsv_batch.gibbs.hierarchy import SEASON_SD
 from tests.gibbs import rig
 from tests.model.law import factor, grid_of
 
@@ -22,8 +23,10 @@ class Dense:
         self.chains = chains = rig.make_chains(market, days, np.tile(self.x, (copies, 1)))
         self.law, self.grids = rig.law_of(self.x), [grid_of(day, rig.FIXED) for day in days]
         if market:
-            chains.day_level += 0.3 * rng.standard_normal(len(days))
-            chains.set_season(chains.terms + 0.1 * rng.standard_normal(chains.terms.shape[1]))
+            _, terms, level, _ = rig.parts(chains)
+            level += 0.3 * rng.standard_normal(len(days))
+            terms += 0.1 * rng.standard_normal(terms.shape[1])
+            chains.write_season()
 
         shape = max(counts), len(days)
         self.inside = np.transpose(
@@ -53,12 +56,11 @@ class Dense:
         terms = self.grids[day].terms[self.grids[day].inside]
         ones = np.ones((len(terms), 1))
         own = ones * np.eye(len(self.grids))[day]
-        return np.hstack([ones, terms, own]) if self.chains.market else ones
+        return np.hstack([ones, terms, own]) if self.chains.hierarchy.market else ones
 
     def coefficients(self):
-        chains = self.chains
-        own = chains.day_level if chains.market else chains.day_level[:, :0]
-        return np.hstack([chains.x[:, [at.ALPHA]], chains.terms, own])
+        x, terms, level, _ = rig.parts(self.chains)
+        return np.hstack([x[:, [at.ALPHA]], terms, level if terms.size else level[:, :0]])
 
     def residuals(self, day):
         return self.proxy[self.inside[:, day], day] - self.regressors(day) @ self.coefficients()[0]
@@ -69,7 +71,7 @@ class Dense:
 def test_the_likelihood_is_the_dense_one(market, seed):
     dense = Dense(market, (30, 17), 8, seed)
     chains = dense.chains
-    (lanes,) = chains.panel.spread(chains.x, chains.day_level, chains.day_noise)
+    (lanes,) = chains.panel.parameters(chains.u)
     found = volatility.log_likelihood(chains.panel.latent[0], lanes)
     for day in range(2):
         expected = rig.log_density(dense.maps(day)[1], dense.residuals(day))
@@ -90,7 +92,7 @@ def test_levels_are_drawn_from_their_conditional(market):
     dense = Dense(market, (90, 17, 40), 8192)
     alpha, lags = rig.PAPER_PRIORS[at.ALPHA][1], np.abs(np.subtract.outer(range(3), range(3)))
     days = np.exp(2 * dense.x[at.LEVEL_SD]) * special.expit(dense.x[at.LEVEL_MEMORY]) ** lags
-    blocks = [alpha.var(), np.diag(levels.SEASON_SD**2), days] if market else [alpha.var()]
+    blocks = [alpha.var(), np.diag(SEASON_SD**2), days] if market else [alpha.var()]
     precision = np.linalg.inv(linalg.block_diag(*blocks))
     pull = precision[0] * alpha.mean()
     for day in range(3):

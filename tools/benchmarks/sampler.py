@@ -65,7 +65,7 @@ def run_ours(day: Day, settings: FitSettings, seconds: float) -> tuple[dict, flo
 
     def sweep() -> np.ndarray:
         team.sweep()
-        return team.x.copy()
+        return team.u
 
     x, spent = for_a_while(sweep, seconds)
     return units.to_posterior(x.swapaxes(0, 1), settings.delta, 0.0, market=False), spent

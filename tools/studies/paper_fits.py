@@ -16,8 +16,6 @@ PRIORS = Priors("paper").per_second("", math.nan, MARKET.seconds_per_year)
 CHAINS = 16  # on one day, these fill the vector lanes and cost no more than one
 VARIANTS = ("ξ² = 0", "ξ² fixed", "ξ² estimated")
 
-run.WARM_UP = 100  # enough for this model; the default is sized for `market`
-
 
 def paper_fit(
     day: Day,

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from hfsv_batch.gibbs.levels import SEASON_SCALE
+from hfsv_batch.gibbs.hierarchy import SEASON_SCALE
 from hfsv_stream.filter.level.layout import SLOT_SECONDS, SLOTS
 from hfsv_stream.model import season
 from hfsv_stream.model.measures import FINE_SECONDS

@@ -25,6 +25,7 @@ _SLOW_SD = 0.3  # of log volatility within a day
 _NOISE_LOG_SD = 2.0
 _FAST_SECONDS = 20.0  # held fairly tightly, or the two factors could swap roles
 _JUMPS_A_DAY = 0.5
+_RHO_SD = {"paper": 0.35, "market": 0.2}  # liquid symbols of the corpus lie within ±0.25
 _FLAT_RHO_SD = 1 / math.sqrt(3)
 
 
@@ -52,7 +53,7 @@ def moments(constants: Mapping[str, float], settings: FitSettings) -> dict[str, 
         "theta": (_SLOW_RATE, 0.9 * _SLOW_RATE),
         "tau2": (tau2, 3 * tau2),
         "xi2": (noise, noise * math.sqrt(math.expm1(_NOISE_LOG_SD**2))),
-        "rho": (0.0, 0.35),
+        "rho": (0.0, _RHO_SD[settings.model]),
         **settings.priors,
     }
 
@@ -105,7 +106,7 @@ def _market_laws(constants: Mapping[str, float], delta: float) -> dict[int, Law]
         at.TICK_CLOCK: normal(-1.0, 2.0),
         at.REVERSION: normal(0.0, 0.25),
         at.JUMP_ODDS: normal(math.log(_JUMPS_A_DAY / bins), 0.7),
-        at.OUTLIER_ODDS: normal(math.log(2e-4), 1.5),
+        at.OUTLIER_ODDS: normal(math.log(1e-4), 0.8),
         at.LEVEL_SD: normal(math.log(0.25), 0.4),
         at.LEVEL_MEMORY: normal(1.0, 0.7),
     }

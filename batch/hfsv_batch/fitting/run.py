@@ -1,28 +1,28 @@
 """Fitting one symbol: warm up, sample until the chains agree, and say so if they do not."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 
-from hfsv_batch.fitting import priors, units
+from hfsv_batch.fitting import carry_over, priors, units
+from hfsv_batch.fitting.carry_over import KnownDay
 from hfsv_batch.fitting.diagnostics import MAX_RHAT, MIN_ESS, ess, rhat
 from hfsv_batch.fitting.levels import with_level
 from hfsv_batch.fitting.settings import FitSettings
 from hfsv_batch.fitting.start import make_teams
 from hfsv_batch.fitting.survey import observed, since_last_change, survey
-from hfsv_batch.fitting.trace import Trace, path_bands, path_bins, stack
+from hfsv_batch.fitting.trace import PATH_POINTS, Trace, path_bands, path_bins, stack
 from hfsv_stream.errors import ConvergenceWarning, ZeroReturnWarning
-from hfsv_stream.lanes import WIDTH
 from hfsv_stream.model.fit import SymbolFit
 from hfsv_stream.ticks.records import Day
 
 KEPT_DRAWS = 500  # per chain, when sampling to convergence
-MOST_SWEEPS = 8000
-WARM_UP, WARM_UP_FROM_EARLIER = 300, 160
+WARM_UP, WARM_UP_FROM_EARLIER, WARM_UP_BY_SUMMARY = 70, 55, 35  # sweeps
 
+_PATIENCE = 16  # the most sweeps for each draw that is kept
 _UNSAFE_ZERO_SHARE = 0.2
 _STRIDE = 50  # sweeps between reports of progress, and so between chances to interrupt
 
@@ -68,35 +68,44 @@ def _poor(diagnostics: dict[str, tuple[float, float]]) -> list[str]:
     ]
 
 
-def _summarise(
+def _collect(
     traces: list[Trace],
     days: Sequence[Day],
+    known: Mapping[int, KnownDay],
     constants: dict[str, float],
     settings: FitSettings,
 ) -> SymbolFit:
-    count = settings.draws or KEPT_DRAWS
-    draws, free = stack(traces, settings.chains, count), traces[0].chains.prior.free
-    market, floor = settings.model == "market", constants["noise_floor"]
-    posterior = units.to_posterior(draws["x"], settings.delta, floor, market)
-    sampled = {name: value for name, value in posterior.items() if free[units.SOURCES[name]]}
-    daily = {"iv": draws["iv"], "jump_var": draws["jump_var"]}
-    if market:
-        daily["level"] = draws["level"]
-        daily["xi2"] = floor + (posterior["xi2"] - floor)[..., None] * np.exp(draws["noise"])
-        posterior |= {"last_level": draws["level"][..., -1], "season": draws["season"]}
-    sampled["iv"] = daily["iv"].sum(axis=-1)
+    """The draws so far, as a fit."""
+    draws = stack(traces, settings.chains, settings.draws or KEPT_DRAWS)
+    hierarchy, floor, u = traces[0].chains.hierarchy, constants["noise_floor"], draws["u"]
+    posterior = units.to_posterior(u, settings.delta, floor, hierarchy.market)
+    free = [name for name in posterior if hierarchy.free[units.SOURCES[name]]]
+    sampled = {name: posterior[name] for name in free} | {"iv": draws["iv"].sum(axis=-1)}
 
-    given = priors.moments(constants, settings)
-    bins = traces[0].bins
+    shape = (*u.shape[:2], len(days))
+    iv, jump_var, path = np.empty(shape), np.empty(shape), np.empty((len(days), PATH_POINTS, 3))
+    iv[..., hierarchy.sampled], jump_var[..., hierarchy.sampled] = draws["iv"], draws["jump_var"]
+    path[hierarchy.sampled] = path_bands(traces)
+    for n, day in known.items():
+        iv[..., n], path[n] = day.iv * units.gain(u) ** 2, day.path
+        jump_var[..., n] = np.resize(day.jump_var, shape[:2])
+    daily = {"iv": iv, "jump_var": jump_var}
+    if hierarchy.market:
+        places = hierarchy.places
+        daily["level"] = u[..., places.levels]
+        daily["xi2"] = floor + (posterior["xi2"] - floor)[..., None] * np.exp(u[..., places.noises])
+        posterior |= {"last_level": daily["level"][..., -1], "season": u[..., places.terms]}
+
+    given, bins = priors.moments(constants, settings), path_bins(days)
     return SymbolFit(
         posterior=posterior,
         constants=constants,
-        priors={name: value for name, value in given.items() if free[units.SOURCES[name]]},
+        priors={name: value for name, value in given.items() if name in free},
         diagnostics={name: (ess(value), rhat(value)) for name, value in sampled.items()},
         dates=tuple(day.date for day in days),
         daily=daily,
         path_time=np.stack([day.bins["time"][at] for day, at in zip(days, bins, strict=True)]),
-        path=path_bands(traces),
+        path=path,
     )
 
 
@@ -115,7 +124,7 @@ def fit_symbol(
         days: Its sessions, oldest first. Those with fewer than two prices are left out.
         settings: The model and the run.
         session_seconds: The length of a regular session.
-        warm: An earlier fit to start from.
+        warm: An earlier fit to start from. The days that it summarised are not sampled again.
         threads: How many may run. The draws do not depend on it.
         progress: Called with the sweeps done and the sweeps now planned.
     """
@@ -139,25 +148,30 @@ def sample(
     constants["noise_floor"] = priors.noise_floor(constants, settings)
     _warn_of_stillness(constants, settings)
 
-    bins = path_bins([len(day.bins) for day in days])
-    copies = max(WIDTH // (len(days) * settings.chains), 1)  # spare lanes cost nothing to fill
-    teams = make_teams(days, constants, replace(settings, chains=copies * settings.chains), warm)
+    known = carry_over.recall(warm, days, constants, settings)
+    teams = make_teams(
+        days, constants, settings, warm, {n: day.summary for n, day in known.items()}
+    )
+    bins = path_bins(days)[teams[0].hierarchy.sampled]
     traces = [Trace(team, bins, settings.delta) for team in teams]
-    warm_up = WARM_UP if warm is None else WARM_UP_FROM_EARLIER
+    warm_up = WARM_UP_BY_SUMMARY if known else WARM_UP_FROM_EARLIER if warm else WARM_UP
+    wanted = settings.chains * (settings.draws or KEPT_DRAWS)
+    draws, thin = -(-wanted // sum(len(team.u) for team in teams)), 1
     with ThreadPoolExecutor(threads) as pool:
         run = _Run(traces, pool, progress or (lambda done, planned: None))
-        draws, thin = -(-(settings.draws or KEPT_DRAWS) // copies), 1 if settings.draws else 2
-        run.planned = warm_up + draws * thin
+        run.planned = warm_up + draws
         run.advance(warm_up, 1, Trace.warm_up)
         run.sample(draws, thin)
-        fit = _summarise(traces, days, constants, settings)
-        while not settings.draws and _poor(fit.diagnostics) and run.done < warm_up + MOST_SWEEPS:
+        fit = _collect(traces, days, known, constants, settings)
+        while (
+            not settings.draws and _poor(fit.diagnostics) and run.done < warm_up + _PATIENCE * draws
+        ):
             if len(traces[0].rows) >= 2 * draws:
                 thin *= 2
                 for trace in traces:
                     trace.halve()
-            run.sample(draws // 8 * 2, thin)
-            fit = _summarise(traces, days, constants, settings)
+            run.sample(-(-draws // 10) * 2, thin)
+            fit = _collect(traces, days, known, constants, settings)
 
     if poor := _poor(fit.diagnostics):
         names = ", ".join(poor[:3]) + (f" and {len(poor) - 3} more" if poor[3:] else "")
@@ -166,4 +180,5 @@ def sample(
             ConvergenceWarning,
             stacklevel=2,
         )
-    return fit
+    summaries = carry_over.keep(teams, known, fit, days, settings)
+    return replace(fit, summaries=summaries)

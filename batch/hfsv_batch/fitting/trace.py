@@ -10,15 +10,16 @@ from hfsv_batch.gibbs import layout as at
 from hfsv_batch.gibbs.sweep import Chains
 from hfsv_stream.calibration.reader import evenly_spaced
 from hfsv_stream.model.signals import BASIS_POINT
+from hfsv_stream.ticks.records import Day
 
 PATH_POINTS = 390
 _PATH_EVERY = 4  # sweeps; neighbouring paths say much the same
 
 
-def path_bins(lengths: Sequence[int]) -> np.ndarray:
+def path_bins(days: Sequence[Day]) -> np.ndarray:
     """The bins, shaped (day, point), at which the smoothed volatility is kept."""
     share = (np.arange(PATH_POINTS) + 0.5) / PATH_POINTS
-    return (np.array(lengths)[:, None] * share).astype(int)
+    return (np.array([len(day.bins) for day in days])[:, None] * share).astype(int)
 
 
 class Trace:
@@ -48,13 +49,10 @@ class Trace:
 
     def _record(self) -> None:
         chains = self.chains
-        gain = units.gain(chains.x)[:, None]
+        gain = units.gain(chains.u)[:, None]
         self.rows.append(
             {
-                "x": chains.x.copy(),
-                "season": chains.terms,
-                "level": chains.day_level,
-                "noise": chains.day_noise,
+                "u": chains.u,
                 "iv": chains.iv * (gain * BASIS_POINT) ** 2,
                 "jump_var": chains.jump_var * BASIS_POINT**2,
             }
@@ -67,14 +65,14 @@ class Trace:
 def stack(traces: Sequence[Trace], chains: int, draws: int) -> dict[str, np.ndarray]:
     """Evenly spaced draws of every team, shaped (chain, draw, ...).
 
-    Where more chains ran than were asked for, each of the `chains` is several, end to end.
+    The chains that ran, which may be more than those asked for, are laid end to end and cut anew.
     """
-    copies = sum(len(trace.chains.x) for trace in traces) // chains
-    chosen = evenly_spaced(len(traces[0].rows), -(-draws // copies))
     stacked = {}
     for name in traces[0].rows[0]:
-        ran = np.concatenate([np.stack([t.rows[i][name] for i in chosen], axis=1) for t in traces])
-        stacked[name] = ran.reshape(chains, copies * len(chosen), *ran.shape[2:])[:, :draws]
+        ran = np.concatenate([np.stack([row[name] for row in t.rows], axis=1) for t in traces])
+        in_line = ran.reshape(-1, *ran.shape[2:])
+        chosen = in_line[evenly_spaced(len(in_line), chains * draws)]
+        stacked[name] = chosen.reshape(chains, draws, *ran.shape[2:])
     return stacked
 
 

@@ -29,6 +29,7 @@ from hfsv_stream.model.signals import SIGNAL
     DAY_NOISE,
 ) = range(18)
 PARAMETERS = DAY_LEVEL
+OF_FACTORS = (RHO, DECAY, TAU2, FAST_DECAY, FAST_SD)
 MOST_TICK_CLOCK = 0.98  # a bin without ticks keeps some variance
 OFF = -50.0  # the value of a log or a logit whose part the model lacks
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from hfsv_batch.gibbs import layout as at
+from hfsv_batch.gibbs.unknowns import Unknowns
 from hfsv_stream.lanes import WIDTH, aligned_zeros
 from hfsv_stream.lanes.compiled import kernel
 from hfsv_stream.model import season, signals
@@ -38,7 +39,10 @@ class Panel:
     Lane c × days + d is day d of chain c. Spare lanes repeat the first ones, and are ignored.
     """
 
-    def __init__(self, days: Sequence[np.ndarray], chains: int) -> None:
+    def __init__(
+        self, days: Sequence[np.ndarray], chains: int, places: Unknowns, which: Sequence[int]
+    ) -> None:
+        """`which` are these days' positions among those of the `places`."""
         self.shape = (chains, len(days))
         groups = -(-chains * len(days) // WIDTH)
         self._lane = np.arange(groups * WIDTH).reshape(groups, WIDTH) % (chains * len(days))
@@ -49,19 +53,24 @@ class Panel:
         for (group, lane), day in np.ndenumerate(self._day):
             self.data[group, :, lane::WIDTH][:, : days[day].shape[1]] = days[day]
 
-    def spread(self, by_chain: np.ndarray, *by_day: np.ndarray) -> np.ndarray:
-        """Values shaped (chain, n), then any shaped (chain, day), as lanes for each group."""
-        groups, count = len(self._lane), by_chain.shape[1]
-        values = np.empty((groups, count + len(by_day), WIDTH), np.float32)
-        values[:, :count] = by_chain[self._chain].swapaxes(1, 2)
-        for row, array in enumerate(by_day, count):
-            values[:, row] = array.take(self._lane)
-        return values.reshape(groups, -1)
+        own = [np.take(row, which)[self._day] for row in (places.levels, places.noises)]
+        columns = np.stack([*(np.full_like(self._day, k) for k in range(at.PARAMETERS)), *own], 1)
+        self._sources = (self._chain[:, None] * places.size + columns).reshape(groups, -1)
+
+    def parameters(self, u: np.ndarray) -> np.ndarray:
+        """For each group, its lanes' parameters and their days' own levels and noises."""
+        return u.take(self._sources).astype(np.float32)
+
+    def spread(self, by_chain: np.ndarray) -> np.ndarray:
+        """Values shaped (chain, n), as lanes for each group."""
+        values = by_chain[self._chain].swapaxes(1, 2).astype(np.float32, order="C")
+        return values.reshape(len(values), -1)
 
     def gather(self, run: Callable[[int], np.ndarray]) -> np.ndarray:
         """Call `run` on each group, and reshape its lanes to (..., chain, day)."""
         lanes = np.concatenate([run(group) for group in range(len(self._lane))], axis=-1)
-        return lanes[..., : self.shape[0] * self.shape[1]].reshape(*lanes.shape[:-1], *self.shape)
+        used = np.ascontiguousarray(lanes[..., : self.shape[0] * self.shape[1]])
+        return used.reshape(*lanes.shape[:-1], *self.shape)
 
     def path(self, field: int, bins: np.ndarray) -> np.ndarray:
         """A latent path at `bins`, which are shaped (day, point); gives (point, chain, day)."""

@@ -34,8 +34,8 @@ _SMALL_SHARE = EVENT_SIZES[0][0]
 
 
 @inline
-def _frictions(p: Lanes, constants: np.ndarray) -> tuple[Lanes, ...]:
-    """What `_step` needs of the parameters."""
+def frictions_of(p: Lanes, constants: np.ndarray) -> tuple[Lanes, ...]:
+    """A lane's level, drift, noise floor, noise, w², λ and k."""
     return (
         p[at.ALPHA] + p[at.DAY_LEVEL],
         p[at.DRIFT],
@@ -71,7 +71,7 @@ def describe_steps(
     """Run the factors forward from their shocks, and write each bin's normal laws."""
     d, z, p = as_lanes(data), as_lanes(latent), as_lanes(parameters)
     theta, tau, rho, slow_sd, fast_theta, fast_tau, fast_sd = factors(p)
-    frictions, market = _frictions(p, constants), constants[0]["market"]
+    frictions, market = frictions_of(p, constants), constants[0]["market"]
     slow, fast = slow_sd * z[at.SLOW_SHOCK, 0], fast_sd * z[at.FAST_SHOCK, 0]
     for j in range(d.shape[1] - 1):
         eta = z[at.SLOW_SHOCK, j + 1]
@@ -110,7 +110,7 @@ def log_density(
     """
     d, z, p = as_lanes(data), as_lanes(latent), as_lanes(parameters)
     theta, tau, rho, slow_sd, fast_theta, fast_tau, fast_sd = factors(p)
-    frictions, market = _frictions(p, constants), constants[0]["market"]
+    frictions, market = frictions_of(p, constants), constants[0]["market"]
     stale_prob, width2 = logistic(p[at.STALE_PROB]), frictions[4]
     stale_weight = price.unchanged_weight(stale_prob, width2)
     (ss, sf), (fs, ff) = gains[0], gains[1]

@@ -47,28 +47,19 @@ def truncated_normal(slope: float, bend: float) -> Law:
 
 
 @kernel
-def _log_density(table: np.ndarray, free: np.ndarray, x: np.ndarray) -> np.ndarray:
-    result = np.zeros(len(x))
+def _add(
+    table: np.ndarray, free: np.ndarray, x: np.ndarray, density: np.ndarray, slopes: np.ndarray
+) -> None:
     for chain in range(len(x)):
         for k in range(len(free)):
             if free[k]:
                 u, w = x[chain, k], table[k]
                 inverse = math.exp(-u)
                 s = 1 / (1 + inverse)
-                result[chain] += u * (w[0] + w[1] * u) + w[2] * inverse + s * (w[4] + w[5] * s)
-                result[chain] += w[3] * (u + math.log1p(inverse))
-    return result
-
-
-@kernel
-def _slopes(table: np.ndarray, x: np.ndarray) -> np.ndarray:
-    result = np.empty_like(x)
-    for (chain, k), u in np.ndenumerate(x):
-        w, inverse = table[k], math.exp(-u)
-        s = 1 / (1 + inverse)
-        result[chain, k] = w[0] + 2 * w[1] * u - w[2] * inverse + w[3] * s
-        result[chain, k] += s * (1 - s) * (w[4] + 2 * w[5] * s)
-    return result
+                density[chain] += u * (w[0] + w[1] * u) + w[2] * inverse + s * (w[4] + w[5] * s)
+                density[chain] += w[3] * (u + math.log1p(inverse))
+                slopes[chain, k] += w[0] + 2 * w[1] * u - w[2] * inverse + w[3] * s
+                slopes[chain, k] += s * (1 - s) * (w[4] + 2 * w[5] * s)
 
 
 class Prior:
@@ -79,13 +70,15 @@ class Prior:
         self.free = np.array([k in laws for k in range(at.PARAMETERS)])
         self._table = np.array([laws.get(k, Law()) for k in range(at.PARAMETERS)], float)
 
-    def log_density(self, x: np.ndarray) -> np.ndarray:
-        """The log prior of each chain's parameters, up to a constant."""
-        return _log_density(self._table, self.free, x)
+    def add(self, x: np.ndarray, density: np.ndarray, slopes: np.ndarray) -> None:
+        """Add each chain's log prior, up to a constant, and its slopes, in place."""
+        _add(self._table, self.free, x, density, slopes)
 
-    def slopes(self, x: np.ndarray) -> np.ndarray:
-        """The gradient of `log_density`."""
-        return _slopes(self._table, x)
+    def log_density(self, x: np.ndarray) -> np.ndarray:
+        """That log prior alone."""
+        density = np.zeros(len(x))
+        self.add(x, density, np.zeros(x.shape))
+        return density
 
     def normal(self, parameter: int) -> tuple[float, float]:
         """The mean and sd of a parameter whose law is normal."""
