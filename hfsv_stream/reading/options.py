@@ -18,7 +18,7 @@ Format = Literal[  # the modules in `formats/`; the first to recognise a file re
     "binance",
     "tardis",
     "bloomberg",
-    "plain",
+    "plain",  # last, since it recognises anything
 ]
 Price = Literal["trades", "mid"]
 DateOrder = Literal["dmy", "mdy"]

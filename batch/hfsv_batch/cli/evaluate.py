@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
+from hfsv_stream.cli.compiling import compile_meanwhile
 from hfsv_stream.cli.reading import DEFAULT_READING, Files, Reading, rows_read
 from hfsv_stream.errors import InputError
 
@@ -60,6 +61,8 @@ def evaluate(
     bins_per_block(filtering.delta, filtering.horizon)
     if window < 1:
         raise InputError(f"--window {window} leaves no day to fit to; use 1 or more")
+
+    compile_meanwhile()
 
     def progress(symbol: str, date: dt.date) -> None:
         print(f"hfsv: filtered {printable(symbol)} on {date}", file=sys.stderr, flush=True)

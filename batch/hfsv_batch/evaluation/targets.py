@@ -78,7 +78,8 @@ def cut_blocks(
     day: Day, prices: Prices, delta: float, horizon: float, bandwidth: int = BANDWIDTH
 ) -> Blocks:
     """Measure each block of a day."""
-    count, jitter = bins_per_block(delta, horizon), bandwidth // 6
+    count = bins_per_block(delta, horizon)
+    jitter = bandwidth // 6  # seconds over which each end price is averaged
     ends = np.arange(len(day.bins))[len(day.bins) % count + count - 1 :: count]
     end = day.bins["time"][ends]
     log_price = prices.at(end[:, None] + np.arange(-round(horizon), 1) * SECOND)

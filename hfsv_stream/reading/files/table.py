@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Protocol
 
 import polars as pl
@@ -55,6 +56,7 @@ class Table(Protocol):
     def chunks(self, columns: Mapping[str, Column]) -> Generator[Chunk, None, None]: ...
 
 
+@lru_cache(maxsize=4096)
 def plain_name(name: str) -> str:
     """A column's name without case, spacing, punctuation, or a unit in brackets."""
     bare = re.sub(r"\s*[(\[].*[)\]]\s*$", "", unicodedata.normalize("NFKC", name)) or name
@@ -62,9 +64,9 @@ def plain_name(name: str) -> str:
 
 
 def find_column(table: Table, *names: str) -> int | None:
-    """The position of the first of these plain names that the table has."""
+    """The position of the first of these names that the table has, compared as `plain_name`s."""
     own = [plain_name(name) for name in table.header]
-    for name in names:
+    for name in map(plain_name, names):
         if own.count(name) > 1:
             raise InputError(
                 f"{table.label} has more than one column named {name!r}; "

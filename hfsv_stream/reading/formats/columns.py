@@ -6,11 +6,13 @@ from collections.abc import Mapping
 import polars as pl
 
 from hfsv_stream.errors import InputError
-from hfsv_stream.reading.files.table import Column, Table, find_column, plain_name, sampled_texts
+from hfsv_stream.reading.files.table import Column, Table, find_column, sampled_texts
 from hfsv_stream.reading.formats.reader import Columns
 from hfsv_stream.reading.options import Price, ReadOptions
 
-Names = Mapping[str, str]  # for each role, the plain names that it goes by, best first
+Names = Mapping[
+    str, str
+]  # for each role, the names that it goes by, best first, with spaces between
 
 NAMES: Names = {
     "time": "time timestamp datetime dt ts timeutc timestamputc utctime gmttime localtime "
@@ -73,7 +75,7 @@ def given_column(table: Table, name: str, flag: str = "--columns") -> int:
         return table.header.index(name)
     if name.isdecimal() and 1 <= int(name) <= table.sample.width:
         return int(name) - 1
-    index = find_column(table, plain_name(name))
+    index = find_column(table, name)
     if index is None:
         raise NoColumnError(f"{table.label} has no column {name!r} for {flag}; {_listing(table)}")
     return index
