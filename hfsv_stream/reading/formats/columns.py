@@ -12,7 +12,7 @@ from hfsv_stream.reading.options import Price, ReadOptions
 
 Names = Mapping[
     str, str
-]  # for each role, the names that it goes by, best first, with spaces between
+]  # for each role, its names with spaces between, best first
 
 NAMES: Names = {
     "time": "time timestamp datetime dt ts timeutc timestamputc utctime gmttime localtime "
