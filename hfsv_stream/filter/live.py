@@ -32,7 +32,7 @@ class VolatilityFilter:
     Args:
         calibration: A calibration, or the path of one.
         delta: The grid step, as "1s" or in seconds. The default is the calibration's.
-        particles: Particles for each symbol. The default is 256, or 1024 for `paper`.
+        particles: Particles for each symbol. The default is 128, or 1024 for `paper`.
         seed: The same seed gives the same estimates.
         horizon: How far `iv_ahead` looks.
     """

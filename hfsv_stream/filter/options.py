@@ -16,7 +16,7 @@ class FilterOptions:
     delta: str | None = None
     """The grid step, such as 1s. The default is the calibration's."""
     particles: int | None = None
-    """Particles for each symbol; more cost time. The default is 256, or 1024 for `paper`."""
+    """Particles for each symbol; more cost time. The default is 128, or 1024 for `paper`."""
     seed: int = FilterSettings.seed
     """The same seed gives the same estimates."""
     horizon: str = "5min"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 # Under `market` they serve only the price and its jumps; docs/performance.md has the curve.
-DEFAULT_PARTICLES = {"market": 256, "paper": 1024}
+DEFAULT_PARTICLES = {"market": 128, "paper": 1024}
 
 
 @dataclass(frozen=True)

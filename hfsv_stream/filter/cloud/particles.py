@@ -113,15 +113,19 @@ def _weigh_events(
 
 
 @inline
-def _draw_shocks(shocks: Lanes, key: np.uint64, both_rows: bool) -> None:
-    """Normals, in a loop of their own: the processor overlaps short iterations, not long ones."""
+def _draw_shocks(shocks: Lanes, key: np.uint64, market: bool) -> None:
+    """Normals, in a loop of their own: the processor overlaps short iterations, not long ones.
+
+    `market` has two factors, and gives each shock to one particle and its negative to another.
+    """
     count = shocks.shape[1]
-    if both_rows:
-        for i in range(count):
-            shocks[0, i], shocks[1, i] = normals(key, i)
-    else:
-        for i in range(0, count, 2):
-            shocks[0, min(i + 1, count - 1)], shocks[0, i] = normals(key, i)
+    for i in range(0, count, 2):
+        (a, b), partner = normals(key, i), min(i + 1, count - 1)
+        if market:
+            shocks[0, partner], shocks[1, partner] = -a, -b
+            shocks[0, i], shocks[1, i] = a, b
+        else:
+            shocks[0, partner], shocks[0, i] = a, b
 
 
 @inline
