@@ -18,10 +18,10 @@ class RecentEstimates:
     With few symbols that is every bin. The newest estimate is always among those kept.
     """
 
-    def __init__(self, symbols: int, bins_per_day: int) -> None:
+    def __init__(self, bins_per_day: int) -> None:
         self._bins_per_day = bins_per_day
         self._held: list[Step] = []
-        self._allocate(max(symbols, 1))
+        self._allocate(1)
 
     @property
     def is_empty(self) -> bool:

@@ -18,7 +18,7 @@ from hfsv_stream.feed.service.state import StreamState, inherited
 from hfsv_stream.feed.wire.messages import MAX_SYMBOL_BYTES
 from hfsv_stream.filter.engine import MAX_DRAWS
 from hfsv_stream.filter.options import FilterOptions
-from hfsv_stream.filter.priors import no_calibration, read_fits
+from hfsv_stream.filter.priors import no_calibration
 from hfsv_stream.model.fit import SymbolFit
 from hfsv_stream.reading.options import Price, ReadOptions
 from hfsv_stream.reading.source import Precedent
@@ -59,20 +59,23 @@ class Roster:
         self._adopted: set[str] = set()
         self._warned: set[str] = set()
         self._sort = lru_cache(_REMEMBERED_NAMES)(self._sort_afresh)
-        symbols: list[str] = []
+        self.rows: dict[str, int] = {}
+        adoptable = self.adopts * options.max_adopted
         if calibration is None:
-            fitted = no_calibration(*self._chosen(Market(), "trades"))
-        else:
-            with CalibrationFile(calibration) as file:
-                self.calibrated = frozenset(file.symbols)
-                symbols = [symbol for symbol in file.symbols if options.holds(symbol)]
-                fitted = read_fits(file, symbols)
-        if not symbols and not self.adopts:
-            raise InputError(f"--shard {options.shard} holds none of {calibration}; use fewer")
-        spare = self.adopts * options.max_adopted
-        self.state = StreamState(fitted, symbols, filtering, spare, options.threads)
-        self.rows = dict.fromkeys(self.calibrated, ELSEWHERE)
-        self.rows.update((symbol, row) for row, symbol in enumerate(symbols))
+            header = no_calibration(*self._chosen(Market(), "trades"))
+            self.state = StreamState(header, filtering, adoptable, options.threads)
+            return
+        with CalibrationFile(calibration) as file:
+            symbols = list(filter(options.holds, file.symbols))
+            if not symbols and not self.adopts:
+                raise InputError(f"--shard {options.shard} holds none of {calibration}; use fewer")
+            room = len(symbols) + adoptable
+            self.state = StreamState(file.header, filtering, room, options.threads)
+            self.state.recent.make_room(len(symbols))
+            self.calibrated = frozenset(file.symbols)
+            self.rows = dict.fromkeys(self.calibrated, ELSEWHERE)
+            for symbol, fit in file.fits(symbols, MAX_DRAWS):  # all at once, they take 40 kB each
+                self._add(symbol, fit)
 
     @property
     def precedent(self) -> Precedent | None:

@@ -1,7 +1,7 @@
 """What a stream knows of its symbols, and would lose without checkpoints."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from typing import Any
 
@@ -31,17 +31,12 @@ class StreamState:
     """
 
     def __init__(
-        self,
-        calibration: Calibration,
-        symbols: Sequence[str],
-        filtering: FilterOptions,
-        spare: int,
-        threads: int | None,
+        self, calibration: Calibration, filtering: FilterOptions, room: int, threads: int | None
     ) -> None:
-        """There is room for `spare` more symbols, and for those of a later calibration."""
-        self.symbols = list(symbols)
+        """It starts with no symbol. There is room for so many, and for a later calibration's."""
+        self.symbols: list[str] = []
         self._settings = filtering.settings(calibration.delta, calibration.model)
-        self._spare, self._threads = spare + usual_spare(self._settings), threads
+        self._rows, self._threads = room + usual_spare(self._settings), threads
         self.start_from(calibration)
 
     @property
@@ -56,10 +51,10 @@ class StreamState:
     def start_from(self, calibration: Calibration) -> None:
         """Begin afresh, as a stream with no symbol yet does when it learns its market."""
         self.inherited = inherited(calibration)
-        self.engine = Engine(calibration, self.symbols, self._settings, self._spare, self._threads)
+        self.engine = Engine(calibration, [], self._settings, self._rows, self._threads)
         self.delays = SymbolDelays(self.engine.capacity)
         bins_per_day = math.ceil(calibration.market.session_seconds / self._settings.delta)
-        self.recent = RecentEstimates(len(self.symbols), bins_per_day)
+        self.recent = RecentEstimates(bins_per_day)
 
     def add(self, symbol: str, fit: SymbolFit | None) -> int:
         """Run one more symbol, from a fit or else from the general prior, and give its row."""
