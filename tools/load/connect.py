@@ -24,7 +24,7 @@ import zmq
 from websockets.server import ServerProtocol
 
 from hfsv_stream.feed.wire import messages
-from tools.load.rig import HFSV, OTHER_CORES, STREAM_CORE, Running, show
+from tools.load.rig import CORES, HFSV, Running, show
 
 SYMBOLS = [f"COIN{number}USDT" for number in range(10)]
 TRADE = (
@@ -58,7 +58,7 @@ def client(words: list[str]) -> Iterator[tuple[Running, socket.socket]]:
         url = f"ws://127.0.0.1:{server.getsockname()[1]}"
         with subprocess.Popen([*words, url], stderr=subprocess.DEVNULL) as process:
             try:
-                os.sched_setaffinity(process.pid, STREAM_CORE)
+                os.sched_setaffinity(process.pid, CORES[:1])
                 server.settimeout(60)
                 with server.accept()[0] as line:
                     protocol = ServerProtocol()
@@ -104,7 +104,7 @@ def main() -> None:
     parser.add_argument("--rate", type=int, default=50_000, help="messages a second")
     parser.add_argument("--seconds", type=int, default=60)
     args = parser.parse_args()
-    os.sched_setaffinity(0, OTHER_CORES)
+    os.sched_setaffinity(0, CORES[1:] or CORES)
     with client([sys.executable, "-c", BARE]) as bare:
         baseline, *_ = play(*bare, args.rate, min(args.seconds, 10))
     with (

@@ -1,4 +1,4 @@
-"""The runs of load.py that put the stream through faults. Each compares with `hfsv filter`."""
+"""Putting a stream through faults. Each compares with `hfsv filter`."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""What the runs of load.py share: a calibration of any size, and a stream with its two peers."""
+"""What the runs share: a calibration of any size, and a stream with its two peers."""
 
 import datetime as dt
 import json
@@ -12,17 +12,20 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import zmq
 
 from hfsv_batch.overnight.calibrate import calibrate
+from hfsv_stream.feed.wire import messages
 from hfsv_stream.filter.live import VolatilityFilter
 from hfsv_stream.simulation.days import simulate_days
 from hfsv_stream.simulation.design import WIDE
 from hfsv_stream.ticks.hours import Market
+from hfsv_stream.ticks.numbering import count_up
+from tools.results import RESULTS
 
 CORES = sorted(os.sched_getaffinity(0))
-STREAM_CORE, OTHER_CORES = {CORES[0]}, set(CORES[1:] or CORES)
 HFSV = [sys.executable, "-m", "hfsv_stream"]
 ANY_PORT = "tcp://127.0.0.1:*"
 
@@ -42,21 +45,42 @@ def show(label: str, value: str) -> None:
     print(f"  {label:<44}{value}", flush=True)
 
 
+class Trades:
+    """Numbered trades of symbols drawn at random, whose prices wander on a one-cent grid."""
+
+    def __init__(self, symbols: int) -> None:
+        self._rng = np.random.default_rng(0)
+        self._names = np.array(names(symbols), "S8")
+        self._prices, self._seq = np.full(symbols, 180.0), np.zeros(symbols, np.int64)
+
+    def between(self, start: int, end: int, count: int, among: int = 0) -> np.ndarray:
+        """Evenly spaced trades, of all the symbols or of the first few."""
+        rows = self._rng.integers(among or len(self._names), size=count, dtype=np.int32)
+        self._prices[rows] += self._rng.normal(0, 0.002, count)
+        records = np.zeros(count, messages.packed_dtype(8))
+        records["time"] = start + np.arange(1, count + 1) * (end - start) // count
+        records["price"] = np.round(self._prices[rows] + self._rng.uniform(-0.02, 0.02, count), 2)
+        records["seq"], records["symbol"] = count_up(rows, self._seq), self._names[rows]
+        return records
+
+
 class Bench:
     """A scratch folder, and one fit of the market model that every symbol is given."""
 
-    def __init__(self, folder: Path, symbols: int, seconds: int) -> None:
-        self.folder, self.symbols, self.seconds = folder, symbols, seconds
+    def __init__(self, folder: Path, symbols: int, seconds: int, cores: int) -> None:
+        self.folder, self.symbols, self.seconds, self.cores = folder, symbols, seconds, cores
         past = pl.concat(day.tick_frame() for day in simulate_days(WIDE, 2))
         with warnings.catch_warnings(action="ignore"):
             self._fitted = calibrate(past, draws=128, chains=2, jobs=1, progress=False)
         VolatilityFilter(self._fitted).run(past.head(100))
         with self.stream(1):  # so that no timed start includes compiling
             pass
-        os.sched_setaffinity(0, OTHER_CORES)
+        os.sched_setaffinity(0, CORES[cores:] or CORES)
 
     def calibration(self, symbols: int, calendar: str = "XNYS") -> Path:
-        path = self.folder / f"{symbols}-{calendar}.nc"
+        """Kept between runs, because a large one takes minutes to write."""
+        path = RESULTS / "load" / f"{symbols}-{calendar}.nc"
+        path.parent.mkdir(parents=True, exist_ok=True)
         if not path.exists():
             fits = dict.fromkeys(names(symbols), self._fitted.fits["SIM"])
             replace(self._fitted, fits=fits, market=Market(calendar)).save(path)
@@ -73,7 +97,7 @@ class Bench:
     ) -> Iterator["Running"]:
         """A stream that is ready, fed by `Running.feed` unless `ticks` names a publisher."""
         words = [*HFSV, "stream", "--calibration", self.calibration(symbols, calendar), *flags]
-        with running(words, ticks, topic) as stream:
+        with running(words, ticks, topic, self.cores) as stream:
             yield stream
 
 
@@ -111,7 +135,9 @@ class Running:
 
 
 @contextmanager
-def running(words: list, ticks: str = "", topic: bytes = b"", **popen: object) -> Iterator[Running]:
+def running(
+    words: list, ticks: str = "", topic: bytes = b"", cores: int = 1, **popen: object
+) -> Iterator[Running]:
     """Start a command that takes --ticks and --publish, and wait for its first heartbeat."""
     context = zmq.Context.instance()
     with context.socket(zmq.XPUB) as feed, context.socket(zmq.SUB) as reader:
@@ -124,7 +150,7 @@ def running(words: list, ticks: str = "", topic: bytes = b"", **popen: object) -
             list(map(str, words)),
             stderr=subprocess.PIPE,
             text=True,
-            preexec_fn=lambda: os.sched_setaffinity(0, STREAM_CORE),
+            preexec_fn=lambda: os.sched_setaffinity(0, CORES[:cores]),
             **popen,
         ) as process:
             try:

@@ -1,23 +1,17 @@
-"""The runs of load.py that measure speed."""
+"""What one message costs a stream: in delay, in taking ticks in, and in publishing."""
 
 import json
-import multiprocessing
 import signal
 import sys
 import time
 
 import numpy as np
-import zmq
 
-from hfsv_stream.feed.wire import messages, packed_estimates
-from hfsv_stream.ticks.numbering import count_up
-from tools.load.rig import ANY_PORT, Bench, Running, names, running, show
+from hfsv_stream.feed.wire import messages
+from hfsv_stream.ticks.records import SECOND
+from tools.load.rig import Bench, Running, Trades, running, show
 
-SECOND = 10**9
 OPEN = 1_704_378_600 * SECOND  # 2024-01-04, 09:30 in New York
-TICKS_PER_SYMBOL = 50
-MESSAGES_PER_SECOND = 500
-DEADLINE_MS = 250
 
 # The baseline: pyzmq and json alone, which answers a `clock|` or an `end|` and computes nothing.
 BARE_RELAY = """
@@ -33,105 +27,6 @@ while True:
     if topic in (b"clock|", b"end|"):
         out.send_multipart([b"vol|" if topic == b"clock|" else topic, payload])
 """
-
-
-class Trades:
-    """Numbered trades of symbols drawn at random, whose prices wander on a one-cent grid."""
-
-    def __init__(self, symbols: int) -> None:
-        self._rng = np.random.default_rng(0)
-        self._names = np.array(names(symbols), "S8")
-        self._prices, self._seq = np.full(symbols, 180.0), np.zeros(symbols, np.int64)
-
-    def between(self, start: int, end: int, count: int) -> np.ndarray:
-        rows = self._rng.integers(len(self._names), size=count, dtype=np.int32)
-        self._prices[rows] += self._rng.normal(0, 0.002, count)
-        records = np.zeros(count, messages.packed_dtype(8))
-        records["time"] = start + np.arange(1, count + 1) * (end - start) // count
-        records["price"] = np.round(self._prices[rows] + self._rng.uniform(-0.02, 0.02, count), 2)
-        records["seq"], records["symbol"] = count_up(rows, self._seq), self._names[rows]
-        return records
-
-
-def _publish_live(pipe, symbols: int, seconds: int) -> None:
-    """Send current ticks at a steady rate, as a plain PUB socket would."""
-    trades, step = Trades(symbols), SECOND // MESSAGES_PER_SECOND
-    count = max(symbols * TICKS_PER_SYMBOL // MESSAGES_PER_SECOND, 1)
-    Trades(1).between(0, 1, 1)  # loads the kernel
-    with zmq.Context.instance().socket(zmq.PUB) as socket:
-        socket.bind(ANY_PORT)
-        pipe.send(socket.last_endpoint.decode())
-        start = pipe.recv()
-        for due in range(start + step, start + seconds * SECOND + step, step):
-            time.sleep(max(due - time.time_ns(), 0) / SECOND)
-            socket.send_multipart(messages.pack(trades.between(due - step, due, count)))
-        pipe.recv()
-
-
-def _live(bench: Bench, symbols: int) -> float:
-    """Run the market, print its figures, and give the 99th percentile of the delay in ms."""
-    print(
-        f"{symbols:,} symbols at 1 s, {symbols * TICKS_PER_SYMBOL:,} packed ticks "
-        f"a second for {bench.seconds} s, with --state and -o"
-    )
-    spawn = multiprocessing.get_context("spawn")
-    pipe, far_end = spawn.Pipe()
-    publisher = spawn.Process(
-        target=_publish_live, args=(far_end, symbols, bench.seconds), daemon=True
-    )
-    publisher.start()
-    flags = ["--delta", "1s", "--state", bench.folder / f"state-{symbols}"]
-    flags += ["-o", bench.folder / f"{symbols}.csv"]
-    packed = messages.PACKED_ESTIMATES
-    with bench.stream(symbols, *flags, calendar="24x7", ticks=pipe.recv(), topic=packed) as stream:
-        start = (time.time_ns() // SECOND + 2) * SECOND
-        pipe.send(start)
-        time.sleep((start - time.time_ns()) / SECOND)
-        cpu, arrivals = stream.cpu_seconds(), []
-        while (now := time.time_ns()) < start + bench.seconds * SECOND:
-            topic, payload = stream.read()
-            if topic.startswith(packed):
-                arrivals.append((time.time_ns(), topic, payload))
-        busy = (stream.cpu_seconds() - cpu) / ((now - start) / SECOND)
-        peak, stopping = stream.megabytes("VmHWM"), time.monotonic()
-        stream.process.send_signal(signal.SIGTERM)
-        stream.process.wait()
-        stopping = time.monotonic() - stopping
-        pipe.send(None)
-    publisher.join()
-    closes = (
-        (at, round(each.time.timestamp()) * SECOND)
-        for at, topic, payload in arrivals
-        for each in packed_estimates.unpack(topic, [payload])
-    )
-    last = start + (bench.seconds - 1) * SECOND
-    delays = np.array([(at - close) / 1e6 for at, close in closes if close <= last])
-    due = symbols * (bench.seconds - 1)
-    delays = np.concatenate([delays, np.full(max(due - len(delays), 0), np.inf)])
-    median, p99, worst = np.percentile(delays, [50, 99, 100], method="higher")
-    show("start-up", f"{stream.start_up:.1f} s ({cpu:.1f} s of CPU)")
-    show("estimates received", f"{np.isfinite(delays).sum():,} of {due:,}")
-    show("close to subscriber: median, 99%, worst", f"{median:.0f}, {p99:.0f}, {worst:.0f} ms")
-    show("ticks lost, and dropped as late", f"{stream.status['gaps']}, {_late(stream)}")
-    show("share of the core", f"{busy:.0%}")
-    show("peak memory", f"{peak:,.0f} MB")
-    show("SIGTERM to exit, with a full checkpoint", f"{stopping:.1f} s")
-    return p99
-
-
-def _late(stream: Running) -> int:
-    return stream.status["drops"].get("late", 0)
-
-
-def market(bench: Bench) -> None:
-    _live(bench, bench.symbols)
-
-
-def capacity(bench: Bench) -> None:
-    held, symbols = 0, bench.symbols
-    while _live(bench, symbols) <= DEADLINE_MS:
-        held, symbols = symbols, symbols + bench.symbols // 4
-    print(f"The most that held 99% within {DEADLINE_MS} ms: {held:,} symbols")
 
 
 def _tick(stamp: int, price: float, symbol: str = "S00000", seq: int = 0) -> list[bytes]:
