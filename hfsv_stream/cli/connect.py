@@ -34,7 +34,7 @@ def connect(
     Example: `hfsv connect binance BTCUSDT ETHUSDT --record ticks`
 
     Args:
-        venue: binance, binance-usdm, coinbase, kraken, alpaca, alpaca-sip or massive.
+        venue: Such as binance, coinbase, kraken, alpaca or massive. A wrong name lists them all.
         symbols: As the venue spells them: BTCUSDT, BTC-USD, BTC/USD or AAPL.
         price: Trade prices, or quotes.
         publish: The address to bind, and publish ticks on.

@@ -31,7 +31,7 @@ def watch(
         )
 
     from hfsv_stream.dashboard.follow import draw_table, print_lines
-    from hfsv_stream.dashboard.source import Source
+    from hfsv_stream.dashboard.remote import RemoteStream
 
     show = draw_table if sys.stdout.isatty() else print_lines
-    show(Source(address, key, server_key), symbols)
+    show(RemoteStream(address, key, server_key), symbols)

@@ -8,7 +8,7 @@ from collections.abc import Generator, Sequence
 from dataclasses import asdict
 
 from hfsv_stream.dashboard.health import ahead, health
-from hfsv_stream.dashboard.source import Source, vol_band
+from hfsv_stream.dashboard.remote import RemoteStream, vol_band
 from hfsv_stream.errors import InputError
 from hfsv_stream.feed.wire.client import Subscription
 from hfsv_stream.filter.estimate import Estimate
@@ -28,9 +28,9 @@ _AHEAD = ("iv_ahead", "iv_ahead_lo", "iv_ahead_hi", "move_95", "move_99")  # old
 class Relay:
     """Passes a subscription on to any number of pages, until `stopped` is set."""
 
-    def __init__(self, source: Source, subscription: Subscription) -> None:
+    def __init__(self, stream: RemoteStream, subscription: Subscription) -> None:
         self.stopped = threading.Event()
-        self._source = source
+        self._stream = stream
         self._subscription = subscription
         self._charts: dict[object, tuple[str, deque[Estimate]]] = {}
         self._refusal = ""
@@ -50,14 +50,14 @@ class Relay:
         """The feed's health, and the rows that have changed since they were last sent."""
         sent: dict[str, Estimate] = {}
         while True:
-            feed = asdict(health(self._subscription, self._source.address))
+            feed = asdict(health(self._subscription, self._stream.address))
             if self._refusal:
                 feed.update(state="dead", label="Refused", alarm=self._refusal)
             status = self._subscription.status
             general, losing = (status.uncalibrated, list(status.losing)) if status else ([], [])
             yield (
                 "feed",
-                {**feed, "address": self._source.address, "general": general, "losing": losing},
+                {**feed, "address": self._stream.address, "general": general, "losing": losing},
             )
             latest = self._subscription.latest.copy()
             if rows := [_row(new) for symbol, new in latest.items() if new is not sent.get(symbol)]:
@@ -67,22 +67,22 @@ class Relay:
                 return
 
     def day(self, symbol: str) -> Events:
-        """One symbol's `day` from the open, then `more`; the whole again after any break."""
+        """One symbol's `day` from the open, then `more`; the whole again after any gap."""
         arrivals: deque[Estimate] = deque(maxlen=_BACKLOG)
-        ticket = object()
-        self._charts[ticket] = symbol, arrivals
+        chart = object()
+        self._charts[chart] = symbol, arrivals
         try:
             while not self.stopped.is_set():
-                yield from self._unbroken(symbol, arrivals)
+                yield from self._until_a_gap(symbol, arrivals)
         finally:
-            del self._charts[ticket]
+            del self._charts[chart]
 
-    def _unbroken(self, symbol: str, arrivals: deque[Estimate]) -> Events:
+    def _until_a_gap(self, symbol: str, arrivals: deque[Estimate]) -> Events:
         """Events until a gap, a new day, or a chance to fetch a history that was missing."""
         subscription = self._subscription
         arrivals.clear()
         seen = subscription.latest.get(symbol)
-        history = self._source.day(symbol) if seen and subscription.alive else None
+        history = self._stream.day(symbol) if seen and subscription.alive else None
         drawn = history or []
         if seen and (not drawn or seen.time > drawn[-1].time):
             drawn.append(seen)

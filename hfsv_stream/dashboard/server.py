@@ -18,7 +18,7 @@ from urllib.parse import parse_qs
 import msgspec
 
 from hfsv_stream.dashboard.events import Events, Relay
-from hfsv_stream.dashboard.source import Source
+from hfsv_stream.dashboard.remote import RemoteStream
 from hfsv_stream.errors import InputError
 
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
@@ -95,9 +95,9 @@ def serve(
     address: str, port: int = 0, key: Path | None = None, server_key: Path | None = None
 ) -> Iterator[str]:
     """Serve the estimates published at `address` from background threads; gives the page's URL."""
-    source = Source(address, key, server_key)
-    with source.subscribe() as subscription:
-        relay = Relay(source, subscription)
+    stream = RemoteStream(address, key, server_key)
+    with stream.subscribe() as subscription:
+        relay = Relay(stream, subscription)
         with _bind(port, relay) as server:
             reader = threading.Thread(target=relay.read, daemon=True)
             reader.start()

@@ -11,7 +11,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from hfsv_stream.dashboard.health import Health, ahead, printable
-from hfsv_stream.dashboard.source import vol_band
+from hfsv_stream.dashboard.remote import vol_band
 from hfsv_stream.feed.wire.client import Subscription
 from hfsv_stream.filter.estimate import Estimate
 
@@ -21,7 +21,7 @@ _LEAST_RANGE = 0.7  # of log volatility: smaller wiggles do not fill a sparkline
 _STYLES = {"waiting": "yellow", "live": "green", "ended": "dim", "dead": "bold red"}
 
 
-class Trails:
+class Sparklines:
     """Each symbol's mean log volatility in each of its last few minutes."""
 
     def __init__(self) -> None:
@@ -40,7 +40,7 @@ class Trails:
             means[-1] += (estimate.log_vol - means[-1]) / (count + 1)
             self._newest[estimate.symbol] = minute, count + 1
 
-    def sparkline(self, symbol: str) -> str:
+    def draw(self, symbol: str) -> str:
         """One bar a minute, the newest last."""
         values = self._means[symbol]
         low, high = min(values), max(values)
@@ -50,7 +50,7 @@ class Trails:
 
 
 def screen(
-    subscription: Subscription, trails: Trails, feed: Health, clock: str, lines: int
+    subscription: Subscription, sparklines: Sparklines, feed: Health, clock: str, lines: int
 ) -> Group:
     """The whole display, in at most `lines` lines; with too many symbols, the most agitated."""
     style, latest, status = _STYLES[feed.state], subscription.latest, subscription.status
@@ -63,7 +63,7 @@ def screen(
     else:
         shown = heapq.nlargest(room, latest.values(), key=_against_usual)
         foot = f"The {room} of {len(latest):,} symbols furthest above their usual volatility"
-    tables = [_table(shown, trails, general)] if shown else []
+    tables = [_table(shown, sparklines, general)] if shown else []
     if shown and 2 * len(shown) + 2 <= room and shown[0].move_95 is not None:
         tables.append(_forecasts(shown, ahead(status)))
     dimming = "dim" if feed.state == "dead" else "none"
@@ -73,7 +73,7 @@ def screen(
     return Group(head, Styled(Group(*tables), dimming), *filter(None, notes))
 
 
-def _table(estimates: Sequence[Estimate], trails: Trails, general: Container[str]) -> Table:
+def _table(estimates: Sequence[Estimate], sparklines: Sparklines, general: Container[str]) -> Table:
     widths = {"Price": 8, "Vol": 6, "95% range": 10, "×usual": 6, "IV %²": 6, "Close": 6}
     table = Table(
         Column("Symbol", style="bold", ratio=1, no_wrap=True),
@@ -98,7 +98,7 @@ def _table(estimates: Sequence[Estimate], trails: Trails, general: Container[str
             "–" if is_general else Text(f"{ratio:.2f}", tone),
             _figures(1e4 * estimate.iv, 3, most=3),
             _figures(1e4 * estimate.iv_close, 3, most=3),
-            trails.sparkline(estimate.symbol),
+            sparklines.draw(estimate.symbol),
         )
     return table
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hfsv_stream.filter import risk
-from hfsv_stream.filter.cloud import seeding as cloud_seeding
+from hfsv_stream.filter.cloud import parameters
 from hfsv_stream.filter.cloud import stage as cloud
 from hfsv_stream.filter.level import seeding as level_seeding
 from hfsv_stream.filter.level import stage as level
@@ -56,7 +56,7 @@ class ParticleBank:
         of_cloud, of_level = self.clouds.next_calibrated, self.levels.next_calibrated
         for array in (of_cloud, of_level):
             array[index] = np.zeros((), array.dtype)
-        table = cloud_seeding.fill_in(self._symbols[index], fit, settings, of_cloud[index])
+        table = parameters.fill_in(self._symbols[index], fit, settings, of_cloud[index])
         tables[index] = table[:, : tables.shape[2]]  # few particles use only the first draws
         if of_cloud[index]["market"]:
             level_seeding.fill_in(fit, self._pooled, settings.delta, of_level[index])

@@ -11,6 +11,7 @@ from hfsv_stream.calibration import Calibration
 from hfsv_stream.errors import InputError
 from hfsv_stream.filter import upgrade
 from hfsv_stream.filter.bank import ParticleBank
+from hfsv_stream.filter.cloud.layout import DRAWS
 from hfsv_stream.filter.cores import Threads
 from hfsv_stream.filter.settings import FilterSettings
 from hfsv_stream.model.fit import SymbolFit
@@ -22,9 +23,9 @@ from hfsv_stream.ticks.leaps import LeapGuard
 from hfsv_stream.ticks.numbering import count_up
 from hfsv_stream.ticks.records import BIN, TICK
 
-MAX_DRAWS = 256  # as many as the bank reads of a fit
+MAX_DRAWS = DRAWS  # as many as the bank reads of a fit
 _STEP_BINS, _STEP_PARTICLES = 1 << 10, 1 << 19  # a thread's most in one step: a few milliseconds
-_SPARE_SYMBOLS, _SPARE_PARTICLES = 1000, 1 << 24
+_SPARE_SYMBOLS, _SPARE_PARTICLES = 1000, 1 << 24  # the second keeps spare rows under a gigabyte
 
 
 class Step(NamedTuple):
@@ -111,7 +112,7 @@ class Engine:
         self.symbols.append(symbol)
         return row
 
-    def reseed(self, row: int, fit: SymbolFit) -> None:
+    def use_fit(self, row: int, fit: SymbolFit) -> None:
         """Use a newer fit from a symbol's next open on."""
         self._bank.reseed(row, fit)
         self._fitted_day[row] = fit.constants["last_day"]

@@ -41,6 +41,7 @@ GATE_FIELDS = [
     ("stamp_spread", "f8"),
 ]
 
+# Round numbers, not fitted. They are loose, since the model explains smaller faults.
 _WEIGHT = 1 / 32
 _TIMES_USUAL = 10.0
 _GROSS_MOVE = 0.05

@@ -11,7 +11,7 @@ from rich.cells import cell_len
 from rich.console import Console
 
 from hfsv_stream.dashboard.health import Health
-from hfsv_stream.dashboard.terminal import Trails, screen
+from hfsv_stream.dashboard.terminal import Sparklines, screen
 from tests.dashboard.scripted import estimate
 
 
@@ -50,15 +50,15 @@ def test_a_pipe_is_told_of_silence_and_ctrl_c_is_clean(script):
 
 
 def shown(estimates, lines=24, general=()):
-    trails = Trails()
-    trails.add(estimates)
+    sparklines = Sparklines()
+    sparklines.add(estimates)
     latest = {each.symbol: each for each in estimates}
     followed = SimpleNamespace(
         latest=latest, status=SimpleNamespace(uncalibrated=general, horizon=300.0)
     )
     console = Console(width=80, color_system=None)
     with console.capture() as capture:
-        console.print(screen(followed, trails, Health("live", "Live"), "10:00:00", lines))
+        console.print(screen(followed, sparklines, Health("live", "Live"), "10:00:00", lines))
     return capture.get().splitlines()
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from hfsv_batch import demo
+from hfsv_batch.demo import runs as demo
 from hfsv_stream.calibration import load_calibration
 from hfsv_stream.cli.replay import replay
 from hfsv_stream.errors import InputError

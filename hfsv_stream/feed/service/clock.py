@@ -6,16 +6,22 @@ from hfsv_stream.lanes.compiled import kernel
 from hfsv_stream.ticks.records import DAY, SECOND
 
 _NEAR = 10 * SECOND  # stamps this close to the wall clock are current
-_SETTLED = 2 * SECOND  # a fast replay passes through the present in less than this
-_LAPSE = 60 * SECOND
-_LONGEST_CLOSURE = 7 * DAY
+_STEADY = 2 * SECOND  # a fast replay passes through the present in less than this
+_LAPSE = 60 * SECOND  # without a current stamp, after which the feed may be something else
+_LONGEST_CLOSURE = 7 * DAY  # that a `clock|` may cross with no tick to bear it out
 _FAR = 180 * DAY  # past both clocks, no feed is believed, not even a simulation of the future
 
 _MEMORY = 30 * SECOND  # of a symbol's greatest delay
 _STRAGGLERS = 3  # old stamps in a row, beyond which a symbol has fallen behind
 _UNSEEN, _BEHIND, _CATCHING_UP = -1, -2, -3
-_LINE = np.dtype(
-    [("delay", "i8"), ("newest", "i8"), ("old_run", "i4"), ("is_fine", "?")], align=True
+_LATENESS = np.dtype(
+    [
+        ("delay", "i8"),
+        ("newest", "i8"),  # the latest current stamp
+        ("old_run", "i4"),  # old stamps in a row
+        ("has_fractions", "?"),  # some stamp was no whole second
+    ],
+    align=True,
 )
 
 
@@ -47,7 +53,7 @@ class FeedClock:
         if not len(ticks):
             return ticks
         newest = int(ticks["time"].max())
-        limit = now + _NEAR if self._is_settled(now) else max(now, self.time) + _FAR
+        limit = now + _NEAR if self._is_steady(now) else max(now, self.time) + _FAR
         if newest > limit and self.time:
             possible = ticks["time"] <= limit
             self.refused += len(ticks) - int(possible.sum())
@@ -59,7 +65,7 @@ class FeedClock:
 
     def admit_clock(self, stamp: int, now: int) -> bool:
         """Note a `clock|` message, unless it leaps ahead: a wrong one would end everyone's day."""
-        if self._is_settled(now):
+        if self._is_steady(now):
             leaps = stamp > now + _NEAR
         else:
             leaps = 0 < self.time < stamp - _LONGEST_CLOSURE and abs(stamp - now) > _NEAR
@@ -81,8 +87,8 @@ class FeedClock:
         """The source has ended: the wall clock closes no more bins."""
         self._since = self._newest = 0
 
-    def _is_settled(self, now: int) -> bool:
-        return self.is_current and self._since + _SETTLED < now < self._newest + _LAPSE
+    def _is_steady(self, now: int) -> bool:
+        return self.is_current and self._since + _STEADY < now < self._newest + _LAPSE
 
     def _note(self, stamp: int, now: int) -> None:
         if stamp <= self._newest:
@@ -108,41 +114,41 @@ class SymbolDelays:
     """
 
     def __init__(self, rows: int) -> None:
-        self._lines = np.zeros(rows, _LINE)
-        self.delay = self._lines["delay"]
+        self._symbols = np.zeros(rows, _LATENESS)
+        self.delay = self._symbols["delay"]
         self.delay[:] = _UNSEEN
 
     def note(self, ticks: np.ndarray, since: int, now: int) -> None:
         """Take ticks that arrived between two times, having perhaps waited in our own queue."""
-        _note_ages(ticks, self._lines, since, now)
+        _note_ages(ticks, self._symbols, since, now)
 
     def complete_until(self, count: int, now: int, feed: FeedClock) -> np.ndarray:
         """For the first rows, the time up to which their ticks should all have come by `now`.
 
         None is later than the feed's, which also serves a symbol whose own delay is not known.
         """
-        lines, latest = self._lines[:count], feed.complete_until(now)
-        own = now - feed.grace - lines["delay"] - np.where(lines["is_fine"], 0, SECOND)
-        unknown = np.where(lines["delay"] == _UNSEEN, latest * feed.has_been_current(now), 0)
-        return np.where(lines["delay"] >= 0, np.minimum(own, latest), unknown)
+        symbols, latest = self._symbols[:count], feed.complete_until(now)
+        own = now - feed.grace - symbols["delay"] - np.where(symbols["has_fractions"], 0, SECOND)
+        unknown = np.where(symbols["delay"] == _UNSEEN, latest * feed.has_been_current(now), 0)
+        return np.where(symbols["delay"] >= 0, np.minimum(own, latest), unknown)
 
 
 @kernel
-def _note_ages(ticks: np.ndarray, lines: np.ndarray, since: int, now: int) -> None:
+def _note_ages(ticks: np.ndarray, symbols: np.ndarray, since: int, now: int) -> None:
     for i in range(len(ticks)):
-        time, line = ticks[i].time, lines[ticks[i].symbol]
+        time, own = ticks[i].time, symbols[ticks[i].symbol]
         least, most = since - time, now - time
-        line.is_fine |= time % SECOND != 0
+        own.has_fractions |= time % SECOND != 0
         if least > _NEAR:
-            line.old_run += 1
-            if time >= line.newest or line.old_run > _STRAGGLERS:
-                line.delay = _BEHIND
-        elif abs(most) <= _NEAR and time >= line.newest:
-            if line.delay == _BEHIND:  # one current stamp may be a wrong one
-                line.delay = _CATCHING_UP
-            elif line.delay < 0:
-                line.delay = max(most, 0)
+            own.old_run += 1
+            if time >= own.newest or own.old_run > _STRAGGLERS:
+                own.delay = _BEHIND
+        elif abs(most) <= _NEAR and time >= own.newest:
+            if own.delay == _BEHIND:  # one current stamp may be a wrong one
+                own.delay = _CATCHING_UP
+            elif own.delay < 0:
+                own.delay = max(most, 0)
             else:
-                fading = min(max(time - line.newest, 0) / _MEMORY, 0.5)
-                line.delay = max(least, int(line.delay + fading * (max(least, 0) - line.delay)))
-            line.newest, line.old_run = time, 0
+                fading = min(max(time - own.newest, 0) / _MEMORY, 0.5)
+                own.delay = max(least, int(own.delay + fading * (max(least, 0) - own.delay)))
+            own.newest, own.old_run = time, 0

@@ -51,7 +51,7 @@ class Heartbeat:
             symbols=len(engine.symbols),
             delta=engine.settings.delta,
             horizon=engine.settings.horizon,
-            market=engine.market if self._roster.is_settled else None,
+            market=engine.market if self._roster.knows_market else None,
             feed_time=utc(clock.time) if clock.time else None,
             silence=silence,
             lag=lag,

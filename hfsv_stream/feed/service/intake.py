@@ -121,18 +121,18 @@ class Intake:
             raise MalformedError("a tick's topic is tick|SYMBOL|")
         row = self._roster.look_up(name)
         if row == NEW:
-            row = self._take_up(name, is_quote=messages.read_tick(payload, True)[-1])
+            row = self._add_symbol(name, is_quote=messages.read_tick(payload, True)[-1])
         if row >= 0:
             self._rows_by_topic[topic] = row
         elif row == UNKNOWN:
             self._note_unknown(name, 1)
         return row
 
-    def _take_up(self, name: bytes, *, is_quote: bool) -> int:
+    def _add_symbol(self, name: bytes, *, is_quote: bool) -> int:
         roster, symbol = self._roster, name.decode()
-        if not roster.is_settled:
+        if not roster.knows_market:
             market = Market(calendar_of([symbol]))
-            roster.settle(market, "mid" if is_quote else "trades", f"guessed from {symbol}")
+            roster.set_market(market, "mid" if is_quote else "trades", f"guessed from {symbol}")
         return roster.row_of(symbol)
 
     def _other(self, topic: bytes, payload: bytes) -> Iterator[Event]:
@@ -190,7 +190,7 @@ class Intake:
         is_quote, rows = bool(packed["spread"].any()), []
         for name, count in zip(names.tolist(), counts.tolist(), strict=True):
             row = self._roster.look_up(name)
-            rows.append(self._take_up(name, is_quote=is_quote) if row == NEW else row)
+            rows.append(self._add_symbol(name, is_quote=is_quote) if row == NEW else row)
             if rows[-1] == UNKNOWN:
                 self._note_unknown(name, count)
         return np.array(rows)[which]

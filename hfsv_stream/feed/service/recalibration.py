@@ -40,7 +40,7 @@ class Recalibration:
             self._next_look = now + _LOOK_SECONDS
             found = _identity(self._path)
             if found and found != self._seen:
-                self._seen = found  # opening reads the whole file, to check its seal
+                self._seen = found  # opening reads the whole file, to verify its checksum
                 self._opening = self._opener.submit(CalibrationFile, self._path)
 
     def close(self) -> None:

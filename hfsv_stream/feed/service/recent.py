@@ -26,7 +26,7 @@ class RecentEstimates:
     @property
     def is_empty(self) -> bool:
         """Whether no symbol has had an estimate."""
-        self.settle()
+        self.flush()
         return not self._seq[np.arange(len(self._newest)), self._newest].any()
 
     def make_room(self, symbols: int) -> None:
@@ -38,10 +38,10 @@ class RecentEstimates:
             self.restore(np.arange(had), kept)
 
     def add(self, step: Step) -> None:
-        """Hold a step's estimates until `settle`, which can wait for a lull."""
+        """Hold a step's estimates until `flush`, which can wait for a lull."""
         self._held.append(step)
 
-    def settle(self) -> None:
+    def flush(self) -> None:
         """Put what is held in place. Where two fall in one place, NumPy assigns the later."""
         for bins, estimates, seq in self._held:
             rows = bins["symbol"]
@@ -54,19 +54,19 @@ class RecentEstimates:
 
     def latest(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The newest `ESTIMATE` record and sequence number of those rows that have one."""
-        self.settle()
+        self.flush()
         rows = rows[self._seq[rows, self._newest[rows]] > 0]
         return self._gather(rows, self._newest[rows])
 
     def day(self, row: int) -> tuple[np.ndarray, np.ndarray]:
         """The `ESTIMATE` records and sequence numbers that are kept of a symbol's last day."""
-        self.settle()
+        self.flush()
         today = self._day[row] == self._day[row, self._newest[row]]
         places = np.flatnonzero(today & (self._seq[row] > 0))
         return self._gather(np.full(len(places), row), places)
 
     def state(self) -> dict[str, np.ndarray]:
-        """Views of all that has settled, whose first axis is the symbol's."""
+        """Views of all that has been flushed, whose first axis is the symbol's."""
         return {
             "history.estimates": self._estimates,
             "history.seq": self._seq,
@@ -85,7 +85,7 @@ class RecentEstimates:
         self._newest[rows] = newest * np.int64(self.points) // seq.shape[1]
 
     def _allocate(self, symbols: int) -> None:
-        affordable = MAX_BYTES // (symbols * (ESTIMATE.itemsize + 12))
+        affordable = MAX_BYTES // (symbols * (ESTIMATE.itemsize + 8 + 4))  # with `seq` and the day
         self.points = min(self._bins_per_day, MAX_POINTS, max(affordable, _MIN_POINTS))
         self._estimates = np.zeros((symbols, self.points), ESTIMATE)
         self._seq = np.zeros((symbols, self.points), np.int64)

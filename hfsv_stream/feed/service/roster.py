@@ -14,7 +14,7 @@ from typing import Any
 from hfsv_stream.calibration import CalibrationFile
 from hfsv_stream.errors import InputError
 from hfsv_stream.feed.service.options import StreamOptions
-from hfsv_stream.feed.service.state import StreamState, inherited
+from hfsv_stream.feed.service.state import StreamState, fixed_choices
 from hfsv_stream.feed.wire.messages import MAX_SYMBOL_BYTES
 from hfsv_stream.filter.engine import MAX_DRAWS
 from hfsv_stream.filter.options import FilterOptions
@@ -41,7 +41,7 @@ class Roster:
         adopts: Whether a symbol with no fit starts from the general prior.
         rows: The row of each running symbol, and `ELSEWHERE` for the calibration's others.
         calibrated: The names in the calibration.
-        is_settled: Whether the market and the kind of price are known. With no calibration they
+        knows_market: Whether the market and the kind of price are known. With no calibration they
             come from the flags, the saved state, the source or the first tick, in that order.
     """
 
@@ -53,12 +53,12 @@ class Roster:
         reading: ReadOptions,
     ) -> None:
         self.adopts = options.any_symbol or calibration is None
-        self.is_settled = calibration is not None or bool(reading.calendar and reading.price)
+        self.knows_market = calibration is not None or bool(reading.calendar and reading.price)
         self.calibrated: frozenset[str] = frozenset()
         self._path, self._options, self._reading = calibration, options, reading
         self._adopted: set[str] = set()
         self._warned: set[str] = set()
-        self._sort = lru_cache(_REMEMBERED_NAMES)(self._sort_afresh)
+        self._classify = lru_cache(_REMEMBERED_NAMES)(self._classify_afresh)
         self.rows: dict[str, int] = {}
         adoptable = self.adopts * options.max_adopted
         if calibration is None:
@@ -83,14 +83,14 @@ class Roster:
         engine = self.state.engine
         unread: dict[str, Any] = {} if self.adopts else dict.fromkeys(sorted(self.calibrated))
         like = replace(no_calibration(engine.market, engine.price), fits=unread)
-        return like if self.is_settled else None
+        return like if self.knows_market else None
 
-    def settle(self, market: Market, price: Price, origin: str) -> None:
+    def set_market(self, market: Market, price: Price, origin: str) -> None:
         """Unless that is done, take this market and kind of price where no flag gives them."""
-        if not self.is_settled:
+        if not self.knows_market:
             market, price = self._chosen(market, price)
             self.state.start_from(no_calibration(market, price))
-            self.is_settled = True
+            self.knows_market = True
             log.info(
                 "with no calibration, using --calendar %s --price %s (%s)",
                 market.calendar,
@@ -100,7 +100,7 @@ class Roster:
 
     def hear_of(self, market: Market, price: Price) -> None:
         """Take what a source says that its ticks are."""
-        self.settle(market, price, "as the source says")
+        self.set_market(market, price, "as the source says")
         engine = self.state.engine
         if (market.calendar, price) != (engine.market.calendar, engine.price):
             self._warn_once(
@@ -113,7 +113,7 @@ class Roster:
         row = self.rows.get(name.decode(errors="surrogateescape"))
         if row is not None:
             return row
-        return self._sort(name) if len(name) <= MAX_SYMBOL_BYTES else UNKNOWN
+        return self._classify(name) if len(name) <= MAX_SYMBOL_BYTES else UNKNOWN
 
     def row_of(self, symbol: str) -> int:
         """A symbol's row, which is made if it may have one; otherwise `UNKNOWN` or `ELSEWHERE`."""
@@ -128,7 +128,7 @@ class Roster:
         """Apply a new calibration, a symbol at each step."""
         self._check(file)
         self.calibrated = frozenset(file.symbols)
-        self._sort.cache_clear()
+        self._classify.cache_clear()
         self._warned.clear()
         running = self.state.symbols.copy()
         users: dict[str, list[str]] = {}
@@ -139,7 +139,7 @@ class Roster:
             for symbol in users[name]:
                 self._adopted.discard(symbol)
                 if symbol in self.rows:
-                    self.state.engine.reseed(self.rows[symbol], fit)
+                    self.state.engine.use_fit(self.rows[symbol], fit)
                 else:
                     self._add(symbol, fit)
             yield
@@ -159,14 +159,14 @@ class Roster:
         return Market(market.calendar, hours, timezone), flags.price or price
 
     def _check(self, file: CalibrationFile) -> None:
-        for name, value in inherited(file.header).items():
-            if value != self.state.inherited[name]:
+        for name, value in fixed_choices(file.header).items():
+            if value != self.state.fixed_choices[name]:
                 raise InputError(
-                    f"{file.path} has {name} {value!r}, not {self.state.inherited[name]!r}, "
+                    f"{file.path} has {name} {value!r}, not {self.state.fixed_choices[name]!r}, "
                     "which takes a restart"
                 )
 
-    def _sort_afresh(self, name: bytes) -> int:
+    def _classify_afresh(self, name: bytes) -> int:
         symbol = name.decode(errors="surrogateescape")
         if not (symbol and symbol.isprintable()):
             return UNKNOWN

@@ -17,7 +17,7 @@ from hfsv_stream.filter.options import FilterOptions
 from hfsv_stream.model.fit import SymbolFit
 
 
-def inherited(calibration: Calibration) -> dict[str, str]:
+def fixed_choices(calibration: Calibration) -> dict[str, str]:
     """The choices that a running stream, or its saved state, cannot change."""
     return {"model": calibration.model, "price": calibration.price, **asdict(calibration.market)}
 
@@ -27,7 +27,7 @@ class StreamState:
 
     Attributes:
         symbols: By row. It is always the same list, and only grows.
-        inherited: The calibration's choices.
+        fixed_choices: The calibration's choices.
     """
 
     def __init__(
@@ -46,11 +46,11 @@ class StreamState:
     @property
     def settings(self) -> dict[str, Any]:
         """All the choices that the state depends on."""
-        return asdict(self._settings) | self.inherited
+        return asdict(self._settings) | self.fixed_choices
 
     def start_from(self, calibration: Calibration) -> None:
         """Begin afresh, as a stream with no symbol yet does when it learns its market."""
-        self.inherited = inherited(calibration)
+        self.fixed_choices = fixed_choices(calibration)
         self.engine = Engine(calibration, [], self._settings, self._rows, self._threads)
         self.delays = SymbolDelays(self.engine.capacity)
         bins_per_day = math.ceil(calibration.market.session_seconds / self._settings.delta)

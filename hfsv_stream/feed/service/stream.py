@@ -1,4 +1,4 @@
-"""The live loop: read the feed, run the engine, publish, and between messages do the chores."""
+"""The live loop: read the feed, run the engine, publish, and between messages save and report."""
 
 import logging
 import time
@@ -15,12 +15,13 @@ import zmq
 from hfsv_stream.errors import InputError
 from hfsv_stream.feed.service import backlog, publisher
 from hfsv_stream.feed.service.clock import FeedClock
-from hfsv_stream.feed.service.health import HealthLog, serve_metrics
 from hfsv_stream.feed.service.heartbeat import Heartbeat
 from hfsv_stream.feed.service.intake import Intake
+from hfsv_stream.feed.service.metrics import serve_metrics
 from hfsv_stream.feed.service.options import StreamOptions
 from hfsv_stream.feed.service.recalibration import Recalibration
 from hfsv_stream.feed.service.roster import Roster
+from hfsv_stream.feed.service.status_log import StatusLog
 from hfsv_stream.feed.storage.checkpoints import Checkpoints, saved_particles
 from hfsv_stream.feed.storage.daily import DailyRecord
 from hfsv_stream.feed.storage.record import Record
@@ -36,11 +37,12 @@ from hfsv_stream.ticks.records import SECOND, TICK
 log = logging.getLogger("hfsv")
 
 # All in seconds.
-_TURN = 0.01  # between looks at the wall clock, the subscriptions and the chores
+_TURN = 0.01  # between looks at the wall clock, the subscriptions and the housekeeping
 _LONG_RUN = 0.1  # of bins, after which the sockets are attended to between steps
 _HEARTBEAT = 1.0
 _WELCOME = 0.05  # from a new subscriber to a heartbeat: time for its other subscriptions to come
-_LULL, _LONGEST_BURST = 0.03, 0.5
+_LULL = 0.03  # without an estimate, after which the bins of one edge are taken to be done
+_LONGEST_BURST = 0.5  # of estimates, after which housekeeping waits for a lull no longer
 _PATIENCE = 2.0  # with work under way when told to stop
 _LINGER_AT_END, _LINGER_AT_STOP = 10.0, 0.5
 
@@ -72,11 +74,11 @@ class Stream:
             filtering = replace(filtering, particles=saved_particles(options.state))
         self._options = options
         self._reading = reading or ReadOptions()
-        self._health = HealthLog()
+        self._status_log = StatusLog()
         self._stop = Event()
-        self._beaten = self._turned = self._delivered = self._filed = self._tidied = (
-            time.monotonic()
-        )
+        now = time.monotonic()
+        self._last_heartbeat = self._last_turn = self._last_estimate = now
+        self._last_flush = self._last_housekeeping = now
         self._stopping_since: float | None = None
         grace = seconds(options.grace, "--grace")
         with ExitStack() as stack:
@@ -130,7 +132,7 @@ class Stream:
                 market = Market(
                     *(saved.get(name, "") for name in ("calendar", "hours", "timezone"))
                 )
-                roster.settle(market, saved.get("price", "trades"), "as the state was saved")
+                roster.set_market(market, saved.get("price", "trades"), "as the state was saved")
                 found = state.restore(self._checkpoints.blocks(state.settings), roster.row_of)
                 log.info("resumed %d of %d symbols from checkpoints", found, len(state.symbols))
         if output:
@@ -160,17 +162,17 @@ class Stream:
             log.warning("stopped in the middle of long work, without a last checkpoint")
         else:
             if self._checkpoints:
-                self._file()
+                self._flush()
                 self._checkpoints.save_all()
-        self._health.losses(self._heartbeat.status(), self._intake.examples)
+        self._status_log.losses(self._heartbeat.status(), self._intake.examples)
         self._publisher.linger(_LINGER_AT_STOP if stop.is_set() else _LINGER_AT_END)
 
     def _warm_up(self, files: Sequence[Path]) -> None:
         roster = self._roster
         with open_ticks(
-            list(files), self._reading, roster.precedent, lambda _: self._check_in()
+            list(files), self._reading, roster.precedent, lambda _: self._between_steps()
         ) as source:
-            roster.settle(source.market, source.price, "as in the --warm-up files")
+            roster.set_market(source.market, source.price, "as in the --warm-up files")
             own = np.array([roster.row_of(symbol) for symbol in source.symbols], np.int32)
             for batch in source.batches():
                 ticks = batch[own[batch["symbol"]] >= 0]
@@ -195,10 +197,10 @@ class Stream:
                         return
                 else:
                     self._take(event)
-            if time.monotonic() >= self._turned + _TURN:
+            if time.monotonic() >= self._last_turn + _TURN:
                 if self._clock.is_current and self._intake.drained:
                     self._close_by_wall_clock(self._intake.since)
-                self._chores()
+                self._keep_house()
 
     def _take(self, event: np.ndarray | int) -> None:
         now = time.time_ns()
@@ -221,7 +223,7 @@ class Stream:
         self._deliver(self._state.engine.finish())
         if self._record:
             self._record.fold()
-        self._beat(time.monotonic())  # the final counts come before `end|`
+        self._send_heartbeat(time.monotonic())  # the final counts come before `end|`
         self._heartbeat.ended = True
         self._publisher.end()
         log.info("the source has ended; %d estimates so far", self._heartbeat.estimates)
@@ -236,50 +238,50 @@ class Stream:
             self._heartbeat.estimates += len(step.seq)
             if self._clock.is_current:
                 self._heartbeat.note_lag((time.time_ns() - int(step.bins["time"].max())) / SECOND)
-            self._delivered = time.monotonic()
-            self._check_in()
+            self._last_estimate = time.monotonic()
+            self._between_steps()
 
-    def _check_in(self) -> None:
+    def _between_steps(self) -> None:
         """Keep the sockets going through long work, and give the work up soon after a stop."""
         now = time.monotonic()
-        if now >= self._turned + _LONG_RUN:
+        if now >= self._last_turn + _LONG_RUN:
             self._intake.backlog.keep_up()
-            self._attend(now)
+            self._serve_sockets(now)
         if self._stop.is_set():
             self._stopping_since = self._stopping_since or now
             if now > self._stopping_since + _PATIENCE:
                 raise _Abandoned
 
-    def _attend(self, now: float) -> None:
+    def _serve_sockets(self, now: float) -> None:
         """What must go on even in the middle of a long run of bins."""
         self._publisher.serve()
-        if now >= min(self._beaten + _HEARTBEAT, self._publisher.status_wanted + _WELCOME):
-            self._beat(now)
-        if now >= self._filed + _LONGEST_BURST:
-            self._file()
+        if now >= min(self._last_heartbeat + _HEARTBEAT, self._publisher.status_wanted + _WELCOME):
+            self._send_heartbeat(now)
+        if now >= self._last_flush + _LONGEST_BURST:
+            self._flush()
 
-    def _chores(self) -> None:
+    def _keep_house(self) -> None:
         """What needs the engine at rest. Most of it waits for a lull between bursts of bins."""
-        self._turned = now = time.monotonic()
-        if now >= min(self._delivered + _LULL, self._tidied + _LONGEST_BURST):
-            self._tidied = now
-            self._file()
+        self._last_turn = now = time.monotonic()
+        if now >= min(self._last_estimate + _LULL, self._last_housekeeping + _LONGEST_BURST):
+            self._last_housekeeping = now
+            self._flush()
             self._inlet.redial()
             if self._recalibration:
                 self._recalibration.tend(self._roster.take_up)
             if self._checkpoints:
                 self._checkpoints.tend(now)
-        self._attend(now)
+        self._serve_sockets(now)
 
-    def _file(self) -> None:
+    def _flush(self) -> None:
         """Bring the day so far and the record up to date with the engine."""
-        self._state.recent.settle()
+        self._state.recent.flush()
         if self._record:
             self._record.flush()
-        self._filed = time.monotonic()
+        self._last_flush = time.monotonic()
 
-    def _beat(self, now: float) -> None:
+    def _send_heartbeat(self, now: float) -> None:
         self.status = self._heartbeat.status()
         self._publisher.status(self.status)
-        self._health.heartbeat(self.status, self._intake.examples, now)
-        self._beaten = now
+        self._status_log.heartbeat(self.status, self._intake.examples, now)
+        self._last_heartbeat = now

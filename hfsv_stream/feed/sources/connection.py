@@ -63,7 +63,7 @@ class Connection:
         self._has_ticks = asyncio.Event()
         self._has_worked = False
         self._heard = self._opened = -math.inf  # the last message, and the last connection
-        self._said: dict[str, float] = {}
+        self._logged: dict[str, float] = {}
 
     def run(self, stop: Event) -> None:
         """Work until `stop` is set. No `end|` is sent: the market's day goes on."""
@@ -71,7 +71,7 @@ class Connection:
         self._publish()
 
     async def _run(self, stop: Event) -> None:
-        jobs = (self._keep_connected(), self._keep_publishing(), self._keep_house(stop))
+        jobs = (self._keep_connected(), self._keep_publishing(), self._serve_subscribers(stop))
         tasks = [asyncio.create_task(job) for job in jobs]
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         for task in done:
@@ -96,8 +96,8 @@ class Connection:
                 self._refused(f"{error}; install it, or unset the proxy")
             except (TryAgainError, WebSocketException, OSError, EOFError) as error:
                 if self.sent > sent:
-                    self._said.clear()
-                self._say(f"{str(error) or type(error).__name__}; connecting again")
+                    self._logged.clear()
+                self._log_news(f"{str(error) or type(error).__name__}; connecting again")
             self._has_worked = any(each.has_ticked for each in self._positions.values())
             if began <= self._opened < time.monotonic() - _STEADY_AFTER:
                 failures = 0
@@ -115,12 +115,12 @@ class Connection:
             close_timeout=1,
             max_size=_MAX_MESSAGE_BYTES,
             max_queue=_MAX_UNREAD,
-        ) as line:
+        ) as websocket:
             self._heard = self._opened = time.monotonic()
-            self._say(f"connected to {request.origin}", logging.INFO)
+            self._log_news(f"connected to {request.origin}", logging.INFO)
             for position in self._positions.values():
                 position.reconnect()
-            reading = asyncio.create_task(self._read(line, venue))
+            reading = asyncio.create_task(self._read(websocket, venue))
             try:
                 overdue = 0  # turns in a row: after a stall of our own, messages may be waiting
                 while overdue < 3:
@@ -131,11 +131,11 @@ class Connection:
                 reading.cancel()
             raise TryAgainError(f"nothing has come for {MUTE_AFTER:g} s")
 
-    async def _read(self, line: ClientConnection, venue: Venue) -> None:
+    async def _read(self, websocket: ClientConnection, venue: Venue) -> None:
         while True:
             while venue.outbox:
-                await line.send(msgspec.json.encode(venue.outbox.pop(0)), text=True)
-            message = await line.recv(decode=False)
+                await websocket.send(msgspec.json.encode(venue.outbox.pop(0)), text=True)
+            message = await websocket.recv(decode=False)
             try:
                 for tick in venue.read(message):
                     self._take(tick)
@@ -144,7 +144,7 @@ class Connection:
                 self._refused(str(error))
             except _UNREADABLE:
                 self.drops["malformed"] += 1
-                self._say("it sends messages that cannot be read, which are left out")
+                self._log_news("it sends messages that cannot be read, which are left out")
 
     def _take(self, tick: Tick) -> None:
         position = self._positions.get(tick.symbol)
@@ -173,7 +173,7 @@ class Connection:
             self._recording.write(ticks)
         self.sent += len(ticks)
 
-    async def _keep_house(self, stop: Event) -> None:
+    async def _serve_subscribers(self, stop: Event) -> None:
         announced, sent, first_opened, is_checked = time.monotonic(), 0, math.inf, False
         while not stop.is_set():
             self._outlet.serve()
@@ -187,10 +187,10 @@ class Connection:
                 first_opened = min(first_opened, self._opened)
             if not is_checked and now > first_opened + MUTE_AFTER:
                 is_checked = True
-                self._name_the_quiet()
+                self._name_quiet_symbols()
             await asyncio.sleep(_TURN)
 
-    def _name_the_quiet(self) -> None:
+    def _name_quiet_symbols(self) -> None:
         """Several venues accept any symbol, and send nothing for one that they do not know."""
         if quiet := [name for name, each in self._positions.items() if not each.has_ticked]:
             log.error(
@@ -205,19 +205,19 @@ class Connection:
                 "check the address, the symbols, and that the venue serves your country"
             )
         else:
-            self._say(f"HTTP {status}; connecting again")
+            self._log_news(f"HTTP {status}; connecting again")
 
     def _refused(self, reason: str) -> None:
         if not self._has_worked:
             raise InputError(
                 f"{self._request.name}: {self._request.without_keys(reason)}"
             ) from None
-        self._say(reason, logging.ERROR)
+        self._log_news(reason, logging.ERROR)
 
-    def _say(self, news: str, level: int = logging.WARNING) -> None:
+    def _log_news(self, news: str, level: int = logging.WARNING) -> None:
         """Log something, unless it was logged lately: a closed market is mute all night."""
         news, now = self._request.without_keys(news), time.monotonic()
-        self._said = {text: at for text, at in self._said.items() if at > now - _REMIND_AFTER}
-        if news not in self._said:
-            self._said[news] = now
+        self._logged = {text: at for text, at in self._logged.items() if at > now - _REMIND_AFTER}
+        if news not in self._logged:
+            self._logged[news] = now
             log.log(level, "%s: %s", self._request.name, news)

@@ -78,7 +78,7 @@ class Archive:
             return True
         path.unlink(missing_ok=True)
         for _ in range(2):  # the part that was gone on from may have been the fault
-            self._persist(file.url, lambda: self._append(file.url, part, progress))
+            self._with_retries(file.url, lambda: self._append(file.url, part, progress))
             if _sha256(part) == file.sha256:
                 part.replace(path)
                 return True
@@ -98,7 +98,7 @@ class Archive:
                     return None
                 raise
 
-        return self._persist(f"{url}.CHECKSUM", read)
+        return self._with_retries(f"{url}.CHECKSUM", read)
 
     def _append(self, url: str, part: Path, progress: Progress) -> None:
         have = part.stat().st_size if part.exists() else 0
@@ -121,7 +121,7 @@ class Archive:
     def _open(self, url: str, headers: dict[str, str] | None = None) -> HTTPResponse:
         return self._opener.open(Request(url, headers=headers or {}), timeout=_TIMEOUT_SECONDS)
 
-    def _persist(self, url: str, attempt: Callable[[], T]) -> T:
+    def _with_retries(self, url: str, attempt: Callable[[], T]) -> T:
         """Try again after a fault of the network or the server, but not one of the disk."""
         for failures in range(_TRIES):
             retry_after = None

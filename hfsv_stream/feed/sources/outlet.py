@@ -15,7 +15,7 @@ from hfsv_stream.ticks.hours import Market
 SOCKET_OPTIONS: dict[int, int] = {zmq.SNDHWM: 10_000, zmq.XPUB_MANUAL: 1}
 
 _MESSAGE_TICKS = 1024
-_SETTLE_MS = 20  # for a subscriber's other subscriptions to follow its first
+_SUBSCRIBING_MS = 20  # for a subscriber's other subscriptions to follow its first
 _MOST_SUBSCRIPTIONS = 100  # at a time
 
 
@@ -57,7 +57,7 @@ class Outlet:
             if kind == b"\1":
                 self._socket.subscribe(prefix)
                 asked |= prefix == messages.SOURCE
-                wait = _SETTLE_MS * (not asked)
+                wait = _SUBSCRIBING_MS * (not asked)
             elif kind == b"\0":
                 self._socket.unsubscribe(prefix)
         if asked:

@@ -29,12 +29,12 @@ SOCKET_OPTIONS: dict[int, int] = {
 
 _MESSAGE_TICKS = 2048
 _RECEIPT_TICKS = 1 << 17
-_SETTLE = 0.25  # seconds for a subscriber's other subscriptions to follow its first
+_SUBSCRIBING = 0.25  # seconds for a subscriber's other subscriptions to follow its first
 _CLOCK_EVERY = 0.02
 _RETURN_WITHIN = 60.0
 
 
-class _Left(Exception):
+class _SubscriberLeft(Exception):
     """A subscriber has gone, and with it whatever was on its way there."""
 
 
@@ -102,7 +102,7 @@ class Replay:
                 self._await_subscribers(patience)
                 try:
                     return self._play(progress)
-                except _Left:
+                except _SubscriberLeft:
                     log.warning("a subscriber left; the replay starts again when it is back")
                     patience = _RETURN_WITHIN
         except _Stopped:
@@ -115,9 +115,9 @@ class Replay:
                 raise ConnectionError("the subscriber did not come back; the replay is incomplete")
             self._listen(0.1)
         self._lost = False
-        settled = time.monotonic() + _SETTLE
-        while time.monotonic() < settled:
-            self._listen(_SETTLE / 5)
+        deadline = time.monotonic() + _SUBSCRIBING
+        while time.monotonic() < deadline:
+            self._listen(_SUBSCRIBING / 5)
 
     def _play(self, progress: Callable[[int], object]) -> int:
         seq = np.zeros(len(self._names), np.int64)
@@ -192,7 +192,7 @@ class Replay:
         while True:
             self._listen(0)
             if self._lost:
-                raise _Left
+                raise _SubscriberLeft
             try:
                 self._socket.send_multipart(frames)
                 return

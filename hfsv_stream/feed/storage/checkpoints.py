@@ -1,6 +1,6 @@
 """Checkpoints that neither stall the feed nor double its memory.
 
-Symbols are independent, so they need not be saved at one moment. They are dealt by name into
+Symbols are independent, so they need not be saved at one moment. They are assigned by name to
 small blocks; now and then one block is copied, and a thread writes it while the engine goes on.
 
     DIR/settings.json    the format's version, and the options that the state depends on
@@ -105,7 +105,7 @@ class Checkpoints:
     def start(self, state: State, sync: Callable[[], None]) -> None:
         """Save `state` from now on. `sync` is called before each write, to flush the record."""
         self._state, self._sync = state, sync
-        self._deal()
+        self._assign_blocks()
         self._saved[:] = state.seq[: len(self._saved)]
 
     def tend(self, now: float) -> None:
@@ -117,7 +117,7 @@ class Checkpoints:
             self._saved[:] = -1
             self._writing, self._due = None, now + _LONGEST_ROUND
             return
-        self._deal()
+        self._assign_blocks()
         if not self._rows:
             return
         self._due = now + self._round_seconds / len(self._rows)
@@ -129,7 +129,7 @@ class Checkpoints:
     def save_all(self) -> None:
         """Write every block, and wait. The engine must rest meanwhile."""
         self._writer.shutdown()
-        self._deal()
+        self._assign_blocks()
         with ThreadPoolExecutor(4) as pool:
             list(pool.map(lambda path: self._write(path, self._copy(self._rows[path])), self._rows))
 
@@ -151,20 +151,20 @@ class Checkpoints:
             )
         return saved
 
-    def _deal(self) -> None:
+    def _assign_blocks(self) -> None:
         """Give each new symbol its block. The settings are final once there is a symbol."""
-        symbols, dealt = self._state.symbols, len(self._saved)
-        if len(symbols) == dealt:
+        symbols, assigned = self._state.symbols, len(self._saved)
+        if len(symbols) == assigned:
             return
-        if not dealt:
+        if not assigned:
             with atomic(self._settings_file) as temporary, temporary.open("w") as file:
                 json.dump({"version": VERSION, **self._state.settings}, file, indent=2)
                 file.flush()
                 os.fsync(file.fileno())
-        for row in range(dealt, len(symbols)):
+        for row in range(assigned, len(symbols)):
             block = (zlib.crc32(symbols[row].encode()) >> 16) % _BLOCKS  # shards use the low bits
             self._rows.setdefault(self._folder / f"block-{block:03}.npz", []).append(row)
-        self._saved = np.pad(self._saved, (0, len(symbols) - dealt))
+        self._saved = np.pad(self._saved, (0, len(symbols) - assigned))
         size = len(symbols) * sum(view[0].nbytes for view in self._state.arrays().values())
         self._round_seconds = min(max(size / _BYTES_PER_SECOND, _SHORTEST_ROUND), _LONGEST_ROUND)
 

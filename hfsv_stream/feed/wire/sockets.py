@@ -172,9 +172,9 @@ def bind(
             # With a domain that is enforced, a client is refused when no authenticator answers.
             socket.zap_domain = b"hfsv"
             socket.set(zmq.ZAP_ENFORCE_DOMAIN, 1)
-            guests = keys.AllowedKeys(allow)
+            allowed = keys.AllowedKeys(allow)
             authenticator = ThreadAuthenticator(context)
-            authenticator.configure_curve_callback("hfsv", guests)
+            authenticator.configure_curve_callback("hfsv", allowed)
             authenticator.start()
             stack.callback(authenticator.stop)
         _check_path(address)

@@ -21,8 +21,8 @@ from hfsv_stream.model.signals import MEMORY, SCALES, SIGNAL
 ) = range(11)
 MOMENTS, FIELDS = IV + 1, NOISE_VAR + 1
 
-# A posterior draw. Particle i always uses draw i modulo DRAWS, whichever particle it was copied
-# from at a resampling, so no draw ever dies out.
+# A posterior draw, which is a column of a symbol's table. Particle i always uses draw i modulo
+# DRAWS: resampling copies a particle's state and not its draw, so no draw ever dies out.
 (
     DRIFT,
     DECAY,  # 1 − θ
@@ -63,7 +63,7 @@ CALIBRATED = np.dtype(
 PRICES = np.dtype(
     [
         *((name, "f8") for name in ("changes", "squares", "bins", "stamps")),  # discounted sums
-        ("was_wild", "?"),
+        ("was_wild", "?"),  # the last move was large enough for a jump or an outlier
         ("follows_first", "?"),  # the price has not changed since the open or a break
         ("offset", "f8"),  # the price less its jumps and outlier, less the last observation
         ("price", "f8"),  # the last estimate, which stands until the next price
@@ -90,7 +90,7 @@ SHARED = np.dtype(
 )
 
 # The bin at hand.
-NOW = np.dtype(
+CURRENT = np.dtype(
     [
         ("signal", SIGNAL),
         ("season", "f8"),

@@ -11,16 +11,16 @@ from hfsv_stream.lanes import subkey
 from hfsv_stream.lanes.compiled import inline
 from hfsv_stream.model import general, signals
 
-_CALIBRATED_CHANGES = 30.0  # the weight of a calibration's typical move, against live ones
+_CALIBRATED_CHANGES = 30.0  # a calibration's typical move counts as so many live ones
 
 
 @inline
-def _level_after(known: np.void, mean: float, var: float, days: int) -> tuple[float, float]:
+def _level_after(fitted: np.void, mean: float, var: float, days: int) -> tuple[float, float]:
     """The mean and variance of today's level, from those of a day so many days away."""
-    kept = known["level_memory"] ** signals.sessions_in(days)
+    kept = fitted["level_memory"] ** signals.sessions_in(days)
     return (
-        known["alpha"] + kept * (mean - known["alpha"]),
-        kept**2 * var + (1 - kept**2) * known["level_var"] + (1 - kept) ** 2 * known["alpha_var"],
+        fitted["alpha"] + kept * (mean - fitted["alpha"]),
+        kept**2 * var + (1 - kept**2) * fitted["level_var"] + (1 - kept) ** 2 * fitted["alpha_var"],
     )
 
 
@@ -66,16 +66,16 @@ def open_day(
 @inline
 def take_scale(cloud: np.ndarray, table: np.ndarray, shared: np.void, key: np.uint64) -> None:
     """Scale the particles to a symbol's moves, where the calibration's is none or stale."""
-    known, prices = shared["calibrated"], shared["prices"]
-    move, delta = usual_move(prices), known["scales"]["delta"]
+    fitted, prices = shared["calibrated"], shared["prices"]
+    move, delta = usual_move(prices), fitted["scales"]["delta"]
     bin_sd = math.sqrt(prices["squares"] / prices["bins"])
-    day_sd = bin_sd * math.sqrt(known["session_seconds"] / delta)
-    known["event_small"], known["event_large"] = signals.event_variances_of(day_sd, move)
-    known["scales"]["move_cap"] = signals.move_cap(day_sd, bin_sd, move)
-    known["scales"]["spread"] = known["noise_floor"] = known["tick"] = 0.0
-    known["noise"], known["noise_var"] = 2 * math.log(general.NOISE * move), general.NOISE_LOG_VAR
-    known["alpha"] = math.log(bin_sd) - known["slow_var"] - known["fast_var"]
+    day_sd = bin_sd * math.sqrt(fitted["session_seconds"] / delta)
+    fitted["event_small"], fitted["event_large"] = signals.event_variances_of(day_sd, move)
+    fitted["scales"]["move_cap"] = signals.move_cap(day_sd, bin_sd, move)
+    fitted["scales"]["spread"] = fitted["noise_floor"] = fitted["tick"] = 0.0
+    fitted["noise"], fitted["noise_var"] = 2 * math.log(general.NOISE * move), general.NOISE_LOG_VAR
+    fitted["alpha"] = math.log(bin_sd) - fitted["slow_var"] - fitted["fast_var"]
     for k in range(table.shape[1]):
         table[at.STALE_VAR, k], table[at.DRIFT, k] = (general.STALE_WIDTH * move) ** 2, 0.0
-    particles.scatter(cloud, shared, known["alpha"], general.LEVEL_VAR, key)
+    particles.scatter(cloud, shared, fitted["alpha"], general.LEVEL_VAR, key)
     prices["offset"], shared["unscaled"] = 0.0, False

@@ -27,20 +27,20 @@ def _state_var(shared: np.void, cov: np.ndarray, slow: Lanes) -> Lanes:
 @inline
 def _forecast(shared: np.void, cov: np.ndarray, bins: float) -> tuple[float, float, float]:
     """The next `bins` bins' variance: its mean, its log's variance, and that with log IV so far."""
-    known, centre, rule = shared["calibrated"], shared["centre"], as_lanes(NODES)
-    slow = exp(-known["slow_rate"] * (bins * rule[0, 0]))
+    fitted, centre, rule = shared["calibrated"], shared["centre"], as_lanes(NODES)
+    slow = exp(-fitted["slow_rate"] * (bins * rule[0, 0]))
     mean = centre[at.LEVEL] + slow * (centre[at.SLOW] - centre[at.LEVEL])
-    var = _state_var(shared, cov, slow) + known["slow_var"] * (1.0 - slow * slow)
+    var = _state_var(shared, cov, slow) + fitted["slow_var"] * (1.0 - slow * slow)
     parts = rule[1, 0] * exp(2.0 * (mean + var))
 
     whole = total(parts)
     left = total(parts * slow) / whole
-    log_var = _state_var(shared, cov, left) + known["slow_var"] * unforeseen(
-        known["slow_rate"] * bins
+    log_var = _state_var(shared, cov, left) + fitted["slow_var"] * unforeseen(
+        fitted["slow_rate"] * bins
     )
     with_iv = (1 - left) * cov[at.IV, at.LEVEL] + left * cov[at.IV, at.SLOW]
     with_iv /= max(shared["iv"] + centre[at.IV], 1e-30)
-    return bins * whole * (known["gain"] * BASIS_POINT) ** 2, 4 * max(log_var, 0.0), 2 * with_iv
+    return bins * whole * (fitted["gain"] * BASIS_POINT) ** 2, 4 * max(log_var, 0.0), 2 * with_iv
 
 
 @inline
@@ -61,14 +61,14 @@ def describe(
     cloud: np.ndarray, shared: np.void, cov: np.ndarray, bin_: np.void, asked: np.void, out: np.void
 ) -> None:
     """Write volatility, IV and the forecasts. `cov` is the cloud's `moments`."""
-    known = shared["calibrated"]
+    fitted = shared["calibrated"]
     _describe_volatility(cloud, shared, cov[at.SLOW, at.SLOW], out)
     out["vol_annual"] = math.exp(out["log_vol"]) * asked["year_root"]
-    out["vol_usual"] = math.exp(known["alpha"] + known["to_log_vol"]) * asked["year_root"]
+    out["vol_usual"] = math.exp(fitted["alpha"] + fitted["to_log_vol"]) * asked["year_root"]
 
     iv = max(shared["iv"] + shared["centre"][at.IV], 1e-30)
     iv_var = math.log1p((shared["iv_var"] + cov[at.IV, at.IV]) / iv**2)
-    out["iv"] = iv = iv * (known["gain"] * BASIS_POINT) ** 2
+    out["iv"] = iv = iv * (fitted["gain"] * BASIS_POINT) ** 2
     out["iv_lo"], out["iv_hi"] = quantile(iv, iv_var, -Z_95), quantile(iv, iv_var, Z_95)
 
     mean, var, _ = _forecast(shared, cov, asked["horizon"] / asked["delta"])

@@ -35,8 +35,8 @@ from hfsv_stream.model.fit import REACH
 from hfsv_stream.model.signals import EVENT_SIZES
 
 _SMALL_SHARE = EVENT_SIZES[0][0]
-_SURPRISING = 9.0  # χ² below which a jump or an outlier is too unlikely to be worth weighing
-_DOUBT_THE_FIRST = 1 / 16  # the share of particles that take a day's first price for an outlier
+_SURPRISING = 3.0**2  # χ² below which a jump or an outlier is too unlikely to be worth weighing
+_FIRST_OUTLIERS = 1 / WIDTH  # the share of particles that take a day's first price for an outlier
 _LEAST_VAR = 1e-12
 
 
@@ -45,32 +45,32 @@ def scatter(
     cloud: np.ndarray, shared: np.void, level: float, level_var: float, key: np.uint64
 ) -> None:
     """Draw the particles afresh, about a level of log volatility with this mean and variance."""
-    c, known = as_lanes(cloud), shared["calibrated"]
-    spread = level_var + known["slow_var"]
+    c, fitted = as_lanes(cloud), shared["calibrated"]
+    spread = level_var + fitted["slow_var"]
     share = level_var / spread if spread > 0 else 0.0
     for i in range(c.shape[1]):
         (slow, fast), (noise, _) = normals(key, 2 * i), normals(key, 2 * i + 1)
         c[at.SLOW, i] = level + math.sqrt(spread) * slow
         c[at.LEVEL, i] = level + share * math.sqrt(spread) * slow
-        c[at.FAST, i] = math.sqrt(known["fast_var"]) * fast
-        c[at.NOISE, i] = known["noise"] + math.sqrt(known["noise_var"]) * noise
+        c[at.FAST, i] = math.sqrt(fitted["fast_var"]) * fast
+        c[at.NOISE, i] = fitted["noise"] + math.sqrt(fitted["noise_var"]) * noise
         c[at.NOISE_VAR, i] = exp(c[at.NOISE, i])
         c[at.IV, i] = c[at.PRICE, i] = c[at.PRICE_VAR, i] = fill(0.0)
         c[at.JUMPS, i] = c[at.JUMP_VAR, i] = fill(0.0)
         c[at.WEIGHT, i] = fill(1 / cloud.shape[1])
 
-    shared["level_var"], shared["iv"], shared["iv_var"] = share * known["slow_var"], 0.0, 0.0
+    shared["level_var"], shared["iv"], shared["iv_var"] = share * fitted["slow_var"], 0.0, 0.0
     centre = shared["centre"]
     centre[at.LEVEL] = centre[at.SLOW] = level
-    centre[at.FAST], centre[at.NOISE], centre[at.IV] = 0.0, known["noise"], 0.0
+    centre[at.FAST], centre[at.NOISE], centre[at.IV] = 0.0, fitted["noise"], 0.0
 
 
 @inline
-def in_lanes(known: np.void, now: np.void) -> tuple[Lanes, ...]:
+def in_lanes(fitted: np.void, current: np.void) -> tuple[Lanes, ...]:
     """What `predict` needs of a bin, read once for all particles."""
-    signal = now["signal"]
+    signal = current["signal"]
     busy, trend, spread2 = fill(signal["busy"]), fill(signal["trend"]), fill(signal["spread2"])
-    return fill(now["season"]), busy, trend, spread2, fill(known["noise_floor"])
+    return fill(current["season"]), busy, trend, spread2, fill(fitted["noise_floor"])
 
 
 @inline
@@ -93,11 +93,11 @@ def predict(
 
 @inline
 def _weigh_events(
-    known: np.void, now: np.void, surprise: Lanes, var: Lanes, log_height: Lanes, u: Lanes
+    fitted: np.void, current: np.void, surprise: Lanes, var: Lanes, log_height: Lanes, u: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """The log density once events are allowed for, and a draw of a jump's or outlier's variance."""
-    small, large = var + known["event_small"], var + known["event_large"]
-    odds2 = known["event_odds"] ** 2
+    small, large = var + fitted["event_small"], var + fitted["event_large"]
+    odds2 = fitted["event_odds"] ** 2
     square = surprise * surprise
     log_small = 0.5 * (log(odds2 * _SMALL_SHARE**2 / small) - square / small)
     log_large = 0.5 * (log(odds2 * (1 - _SMALL_SHARE) ** 2 / large) - square / large)
@@ -106,9 +106,9 @@ def _weigh_events(
     whole = none + of_small + of_large
     u = u * whole - none
     is_large = u > of_small
-    size = where(is_large, known["event_large"], where(u > 0.0, known["event_small"], 0.0))
+    size = where(is_large, fitted["event_large"], where(u > 0.0, fitted["event_small"], 0.0))
     within = where(is_large, (u - of_small) / of_large, u / of_small)  # uniform again
-    jump = where(within < now["jump_share"], size, 0.0)
+    jump = where(within < current["jump_share"], size, 0.0)
     return best + log(whole), jump, size - jump
 
 
@@ -133,29 +133,29 @@ def advance(
     cloud: np.ndarray,
     table: np.ndarray,
     shared: np.void,
-    now: np.void,
-    spare: np.ndarray,
+    current: np.void,
+    work: np.ndarray,
 ) -> float:
     """Move every particle through a bin.
 
-    It leaves the observation's density, height × exp(exponent) / √2π, as the two rows of `spare`,
+    It leaves the observation's density, height × exp(exponent) / √2π, as the two rows of `work`,
     and gives the largest exponent.
     """
-    c, p, out, known = as_lanes(cloud), as_lanes(table), as_lanes(spare), shared["calibrated"]
-    signal, key = now["signal"], now["key"]
-    market, move, other = known["market"], fill(signal["move"]), subkey(key, 0)
+    c, p, out, fitted = as_lanes(cloud), as_lanes(table), as_lanes(work), shared["calibrated"]
+    signal, key = current["signal"], current["key"]
+    market, move, other = fitted["market"], fill(signal["move"]), subkey(key, 0)
     seen, fresh, stale = signal["seen"] > 0, signal["fresh"] > 0, signal["stale"] > 0
 
-    # The slow factor's step is also a noisy sight of the level that it reverts to.
-    step_var = known["tau2"] + known["decay"] ** 2 * shared["level_var"] + 1e-30
-    level_gain = shared["level_var"] * known["decay"] / math.sqrt(step_var)
+    # The slow factor's step is also a noisy observation of the level that it reverts to.
+    step_var = fitted["tau2"] + fitted["decay"] ** 2 * shared["level_var"] + 1e-30
+    level_gain = shared["level_var"] * fitted["decay"] / math.sqrt(step_var)
     shared["level_var"] -= level_gain**2
     recentre = fill(shared["centre"][at.IV])
     shared["iv"] = max(shared["iv"] + shared["centre"][at.IV], 0.0)
     shared["centre"][at.IV] = 0.0
 
     _draw_shocks(out, key, market)
-    best, bin_ = fill(-np.inf), in_lanes(known, now)
+    best, bin_ = fill(-np.inf), in_lanes(fitted, current)
     for i in range(c.shape[1]):
         k = i % (at.DRAWS // WIDTH)
         eta, fast_shock = out[0, i], out[1, i]
@@ -164,8 +164,8 @@ def advance(
         if fresh:
             mean, var = fill(0.0), noise
             if market:
-                u = uniform(other, i) * (1 / _DOUBT_THE_FIRST)
-                var += where(u < 0.5, known["event_small"], where(u < 1.0, signals.DIFFUSE, 0.0))
+                u = uniform(other, i) * (1 / _FIRST_OUTLIERS)
+                var += where(u < 0.5, fitted["event_small"], where(u < 1.0, signals.DIFFUSE, 0.0))
         elif seen:
             shown = fill(1.0)  # the chance of this price being shown, over its normal density
             if market and stale:
@@ -181,10 +181,10 @@ def advance(
             if market and anywhere(chi2 > _SURPRISING):
                 plain = 0.5 * log(precision) + exponent
                 exponent, jump, outlier = _weigh_events(
-                    known, now, surprise, var + noise, plain, uniform(other, i)
+                    fitted, current, surprise, var + noise, plain, uniform(other, i)
                 )
                 height, precision = shown, 1.0 / (var + jump + noise + outlier)
-                if now["wild"]:  # an ordinary move is never booked as a jump
+                if current["wild"]:  # an ordinary move never counts as a jump
                     size = jump * precision * surprise
                     c[at.JUMPS, i] += size
                     c[at.JUMP_VAR, i] += size * size + jump * precision * (var + noise)
@@ -204,9 +204,9 @@ def advance(
 
 
 @inline
-def reweigh(cloud: np.ndarray, spare: np.ndarray, best: float) -> float:
+def reweigh(cloud: np.ndarray, work: np.ndarray, best: float) -> float:
     """Multiply the weights by the densities and normalise. Gives the log predictive density."""
-    c, density = as_lanes(cloud), as_lanes(spare)
+    c, density = as_lanes(cloud), as_lanes(work)
     mass = fill(0.0)
     for i in range(c.shape[1]):
         c[at.WEIGHT, i] *= density[0, i] * exp(maximum(density[1, i] - best, -35.0))

@@ -23,12 +23,13 @@ from hfsv_stream.lanes.compiled import inline
 from hfsv_stream.model import signals
 from hfsv_stream.model.signals import BASIS_POINT
 
-_PIT_PARTICLES = 256
+_PIT_PARTICLES = 256  # a larger cloud is thinned to about this many, which is one for each draw
 
-# In root mean squares of recent changes of price, which on a coarse grid are ticks:
+# Round numbers, not fitted. The first two are in root mean squares of recent changes of price,
+# which on a coarse grid are ticks.
 _WILD = 2.5  # no smaller move is a jump or an outlier, so a bounce of two ticks never is
 _GROSS = 15.0  # no more counts towards that mean, nor passes when the particles cannot judge it
-_REMEMBERED_CHANGES = 300.0
+_REMEMBERED_CHANGES = 300.0  # in that mean
 _FEWEST_CHANGES = 4.0  # before that mean is trusted
 _OUTAGE_TICKS = 3 * signals.OUTAGE_TICKS  # a slow hour can have a third of the usual ticks
 
@@ -40,20 +41,21 @@ def _normal_cdf(z: Lanes) -> Lanes:
 
 
 @inline
-def pit(cloud: np.ndarray, table: np.ndarray, known: np.void, now: np.void) -> float:
+def pit(cloud: np.ndarray, table: np.ndarray, fitted: np.void, current: np.void) -> float:
     """The predictive distribution function at the bin's price, before the particles see it.
 
     An unchanged price is an atom of that distribution, and takes a random place within it.
     """
-    c, p, signal, key = as_lanes(cloud), as_lanes(table), now["signal"], now["key"]
+    c, p, signal, key = as_lanes(cloud), as_lanes(table), current["signal"], current["key"]
     move = signal["move"]
     passed = (subkey(key, 1) >> np.uint64(11)) * 2.0**-53 if signal["stale"] else 1.0 * (move > 0)
-    below, mass, bin_ = fill(0.0), fill(0.0), in_lanes(known, now)
+    below, mass, bin_ = fill(0.0), fill(0.0), in_lanes(fitted, current)
     for i in range(0, c.shape[1], cloud.shape[1] // _PIT_PARTICLES | 1):  # odd: it meets all draws
-        _, mean, var, noise = predict(c, p, i, known["market"], bin_, normals(subkey(key, 3), i)[0])
+        eta = normals(subkey(key, 3), i)[0]
+        _, mean, var, noise = predict(c, p, i, fitted["market"], bin_, eta)
         var += noise
         chance = _normal_cdf((move - mean) / sqrt(var))
-        if known["market"]:
+        if fitted["market"]:
             k = i % (at.DRAWS // WIDTH)
             precision = 1.0 / (var + p[at.STALE_VAR, k])
             narrowed = p[at.STALE_VAR, k] * precision
@@ -67,8 +69,8 @@ def pit(cloud: np.ndarray, table: np.ndarray, known: np.void, now: np.void) -> f
 @inline
 def usual_move(prices: np.void) -> float:
     """The root mean square of recent changes of price; infinite while there are too few."""
-    known = prices["changes"] >= _FEWEST_CHANGES
-    return math.sqrt(prices["squares"] / prices["changes"]) if known else math.inf
+    enough = prices["changes"] >= _FEWEST_CHANGES
+    return math.sqrt(prices["squares"] / prices["changes"]) if enough else math.inf
 
 
 @inline
@@ -80,9 +82,9 @@ def in_outage(shared: np.void) -> bool:
 
 
 @inline
-def note_move(prices: np.void, stamps: int, now: np.void) -> None:
-    """Say in `now` how large a bin's move is, and remember it."""
-    signal = now["signal"]
+def note_move(prices: np.void, stamps: int, current: np.void) -> None:
+    """Say in `current` how large a bin's move is, and remember it."""
+    signal = current["signal"]
     prices["bins"] += 1
     if signal["seen"] == 0:
         return
@@ -95,28 +97,30 @@ def note_move(prices: np.void, stamps: int, now: np.void) -> None:
         prices["changes"], prices["bins"] = keep * prices["changes"] + 1, keep * prices["bins"]
         prices["stamps"] *= keep
         prices["squares"] = keep * prices["squares"] + min(size, _GROSS * usual) ** 2
-    now["wild"], now["gross"] = prices["was_wild"] or before, unweighable or size > _GROSS * usual
+    current["wild"] = prices["was_wild"] or before
+    current["gross"] = unweighable or size > _GROSS * usual
 
 
 @inline
 def _likelier_side(c: Lanes, move: float, mean: float) -> float:
-    """Where the particles are split on following a move, the mean of the heavier party."""
-    spread = near = near_sum = fill(0.0)
+    """Where the particles are split on following a move, the mean of those with more weight."""
+    var = near = near_sum = fill(0.0)
     for i in range(c.shape[1]):
         weight, offset = c[at.WEIGHT, i], c[at.PRICE, i]
         follows = where(offset * offset < move * move / 4, weight, 0.0)
-        spread += weight * (offset - mean) * (offset - mean)
+        var += weight * (offset - mean) * (offset - mean)
         near, near_sum = near + follows, near_sum + follows * offset
-    if total(spread) <= move * move / 64:
+    if total(var) <= (move / 8) ** 2:  # they agree to within an eighth of it
         return mean
     share, inside = total(near), total(near_sum)
     return inside / share if share > 0.5 else (mean - inside) / (1 - share)
 
 
 @inline
-def settle(cloud: np.ndarray, shared: np.void, now: np.void) -> float:
+def estimate_price(cloud: np.ndarray, shared: np.void, current: np.void) -> float:
     """Update the estimates of the price and its jumps. Gives the move less jumps and outliers."""
-    c, prices, memory, signal = as_lanes(cloud), shared["prices"], shared["memory"], now["signal"]
+    c, signal = as_lanes(cloud), current["signal"]
+    prices, memory = shared["prices"], shared["memory"]
     offsets = jumps = jump_var = fill(0.0)
     for i in range(c.shape[1]):
         weight = c[at.WEIGHT, i]
@@ -128,21 +132,21 @@ def settle(cloud: np.ndarray, shared: np.void, now: np.void) -> float:
 
     if signal["seen"] == 0 and prices["was_wild"]:
         return 0.0  # the last estimate stands until a price decides
-    if shared["unscaled"]:  # the particles are no judges yet
+    if shared["unscaled"]:  # the particles do not know its scale yet
         shown = offset = prices["jump_var"] = 0.0
         jumps = fill(0.0)
-    elif now["wild"]:
+    elif current["wild"]:
         shown = _likelier_side(c, signal["move"], offset)
     else:
         shown = offset - shared["calibrated"]["revert"] * memory["trend"]
     if memory["last"] > 0:
         prices["price"] = memory["last"] * math.exp(shown * BASIS_POINT)
 
-    if signal["move"] == 0 and not now["wild"] and signal["fresh"] == 0:
+    if signal["move"] == 0 and not current["wild"] and signal["fresh"] == 0:
         return 0.0  # whatever else the particles have learnt waits for the next change
-    before, prices["offset"] = prices["offset"], now["wild"] * offset - total(jumps)
+    before, prices["offset"] = prices["offset"], current["wild"] * offset - total(jumps)
     unjudged = shared["unscaled"] or prices["follows_first"]  # a first price may itself be wrong
     prices["follows_first"] = signal["fresh"] > 0
-    if signal["fresh"] > 0 or (unjudged and now["gross"]):
+    if signal["fresh"] > 0 or (unjudged and current["gross"]):
         return 0.0
     return signal["move"] + prices["offset"] - before

@@ -1,10 +1,10 @@
-"""Resampling, without letting merged ancestries narrow what the particles remember.
+"""Resampling that keeps the spread of integrated variance and of the noise level.
 
-Nothing moves a particle's past, so each resampling loses some of its variety. Two things are
-past: integrated variance, and the noise level. Only the part of them that the present state
-explains can matter to later weights. So for IV that part stays with the particle and the rest is
-pooled into one variance, which no resampling can erode; the noise level's rest is stirred, as in
-Liu and West (2001).
+Resampling copies particles. Volatility gets new shocks, so copies soon differ in it; IV so far and
+the noise level get none, and would collapse to one value. So each is regressed on the volatility
+factors, and a particle keeps only the fitted part. For IV, the residual's variance is added to one
+number that all particles share. For the noise level, the residual is shrunk and given a fresh
+shock, as in Liu and West (2001).
 """
 
 import math
@@ -18,8 +18,8 @@ from hfsv_stream.lanes.compiled import inline
 # A resampling turns this much of a variance, over the effective size, into error in the mean.
 # It would be 1 if the particles were independent; many are copies.
 _LOSS = 3.0
-_KEEP = 0.9  # of the noise level's unexplained part
-_RENEW = 5e-5  # how far it then moves towards a fresh draw from the calibration
+_KEEP = 0.9  # of the noise level's residual: Liu and West's a
+_RENEW = 5e-5  # how far it then moves towards a fresh draw, so that it can drift in a day
 
 
 @inline
@@ -92,7 +92,7 @@ def _choose(weights: np.ndarray, u: float, parents: np.ndarray) -> None:
     count, reached = len(weights), u
     for i in range(count):
         parents[i] = 0
-    for i in range(count - 1):  # whoever starts last at a place owns it and those that follow
+    for i in range(count - 1):  # mark where the copies of each parent start
         reached += count * np.float64(weights[i])
         parents[np.uint64(min(int(reached), count))] = i + 1
     parent = np.uint32(0)
@@ -107,21 +107,16 @@ def resample(
     cov: np.ndarray,
     key: np.uint64,
     parents: np.ndarray,
-    spare: np.ndarray,
+    work: np.ndarray,
 ) -> None:
     """Replace the cloud by an equally weighted one. `cov` must be its `moments`; it is spoilt."""
-    c, centre, known, count = (
-        as_lanes(cloud),
-        shared["centre"],
-        shared["calibrated"],
-        cloud.shape[1],
-    )
-    moved = as_lanes(spare)
+    c, moved, count = as_lanes(cloud), as_lanes(work), cloud.shape[1]
+    centre, fitted = shared["centre"], shared["calibrated"]
     loss = min(_LOSS / effective_size(cloud), 0.5)
     _choose(cloud[at.WEIGHT], (subkey(key, 0) >> np.uint64(11)) * 2.0**-53, parents)
     for field in range(at.WEIGHT):
-        if field != at.IV and (known["market"] or field not in (at.FAST, at.JUMPS, at.JUMP_VAR)):
-            source, target = cloud[field], spare[0]
+        if field != at.IV and (fitted["market"] or field not in (at.FAST, at.JUMPS, at.JUMP_VAR)):
+            source, target = cloud[field], work[0]
             for i in range(count):
                 target[i] = source[parents[i]]
             for i in range(c.shape[1]):
@@ -130,16 +125,17 @@ def resample(
     shared["iv_var"] += loss * cov[at.IV, at.IV]
     _factor(cov)
     shared["iv_var"] += cov[at.IV, at.IV]
-    restored = loss if cov[at.NOISE, at.NOISE] < known["noise_var"] else 0.0
-    stir = math.sqrt((1 - _KEEP**2 + restored) * cov[at.NOISE, at.NOISE])
-    renew = math.sqrt(_RENEW * (2 - _RENEW) * known["noise_var"])
+    restored = loss if cov[at.NOISE, at.NOISE] < fitted["noise_var"] else 0.0
+    shock_sd = math.sqrt((1 - _KEEP**2 + restored) * cov[at.NOISE, at.NOISE])
+    renew = math.sqrt(_RENEW * (2 - _RENEW) * fitted["noise_var"])
     for i in range(c.shape[1]):
         a, b = normals(key, i)
         slow = c[at.SLOW, i] - centre[at.SLOW]
         fast = c[at.FAST, i] - centre[at.FAST] - cov[at.FAST, at.SLOW] * slow
         explained = centre[at.NOISE] + cov[at.NOISE, at.SLOW] * slow + cov[at.NOISE, at.FAST] * fast
-        rest = _KEEP * (c[at.NOISE, i] - explained) + stir * a
-        c[at.NOISE, i] = (1 - _RENEW) * (explained + rest) + _RENEW * known["noise"] + renew * b
+        residual = _KEEP * (c[at.NOISE, i] - explained) + shock_sd * a
+        noise = (1 - _RENEW) * (explained + residual) + _RENEW * fitted["noise"]
+        c[at.NOISE, i] = noise + renew * b
         c[at.IV, i] = centre[at.IV] + cov[at.IV, at.SLOW] * slow
-        c[at.IV, i] += cov[at.IV, at.FAST] * fast + cov[at.IV, at.NOISE] * rest
+        c[at.IV, i] += cov[at.IV, at.FAST] * fast + cov[at.IV, at.NOISE] * residual
         c[at.NOISE_VAR, i], c[at.WEIGHT, i] = exp(c[at.NOISE, i]), fill(1 / count)

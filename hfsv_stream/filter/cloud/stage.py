@@ -11,10 +11,10 @@ from hfsv_stream.lanes import WIDTH, aligned_zeros, fill, largest, subkey
 from hfsv_stream.lanes.compiled import inline, kernel
 from hfsv_stream.model import general, season, signals
 
-_RESAMPLE_BELOW = 0.5  # effective size, as a share of the particles
+_RESAMPLE_BELOW = 0.5  # effective size, as a share of the particles: the customary half
 
 # A wild price is a jump in some particles and an outlier in others until the next one decides.
-# Each reading keeps at least this share, or resampling could lose the true one meanwhile.
+# Each explanation keeps at least this share, or resampling could lose the true one meanwhile.
 _LEAST_SHARE = 0.1
 
 
@@ -43,16 +43,16 @@ class Clouds(NamedTuple):
 class Scratch(NamedTuple):
     """Working space for one call of `step`."""
 
-    now: np.ndarray
+    current: np.ndarray
     cov: np.ndarray  # of a cloud's first `MOMENTS` rows
-    spare: np.ndarray  # two numbers for each particle
+    work: np.ndarray  # two numbers for each particle
     parents: np.ndarray
 
     @classmethod
     def for_clouds(cls, rows: Clouds) -> "Scratch":
         particles = rows.clouds.shape[2]
         return cls(
-            np.empty(1, at.NOW),
+            np.empty(1, at.CURRENT),
             np.empty((at.MOMENTS, at.MOMENTS)),
             np.zeros((2, particles), np.float32),
             np.empty(particles + 1, np.uint32),
@@ -60,38 +60,38 @@ class Scratch(NamedTuple):
 
 
 @inline
-def _read(shared: np.void, bin_: np.void, now: np.void) -> None:
-    """Fill `now`, and remember what later bins need."""
-    known, memory = shared["calibrated"], shared["memory"]
-    delta = known["scales"]["delta"]
+def _read(shared: np.void, bin_: np.void, current: np.void) -> None:
+    """Fill `current`, and remember what later bins need."""
+    fitted, memory = shared["calibrated"], shared["memory"]
+    delta = fitted["scales"]["delta"]
     reopens = signals.in_outage(memory, delta)  # then a far price is no bad print, but news
-    signals.read(memory, bin_, known["scales"], now["signal"])
-    now["key"] = subkey(subkey(known["key"], bin_["day"]), bin_["index"])
-    now["season"], now["wild"], now["gross"] = 0.0, False, False
-    if known["market"]:
+    signals.read(memory, bin_, fitted["scales"], current["signal"])
+    current["key"] = subkey(subkey(fitted["key"], bin_["day"]), bin_["index"])
+    current["season"], current["wild"], current["gross"] = 0.0, False, False
+    if fitted["market"]:
         elapsed, length = fill((bin_["index"] + 0.5) * delta), bin_["count"] * delta
-        x = season.clock_lanes(elapsed, length, known["session_seconds"])
-        now["season"] = largest(season.pattern(x, known["season"]))
-        prices.note_move(shared["prices"], max(bin_["stamps"], 1), now)
-        share = 1.0 if reopens else known["jump_share"]
-        now["jump_share"] = min(max(share, _LEAST_SHARE), 1 - _LEAST_SHARE)
+        x = season.clock_lanes(elapsed, length, fitted["session_seconds"])
+        current["season"] = largest(season.pattern(x, fitted["season"]))
+        prices.note_move(shared["prices"], max(bin_["stamps"], 1), current)
+        share = 1.0 if reopens else fitted["jump_share"]
+        current["jump_share"] = min(max(share, _LEAST_SHARE), 1 - _LEAST_SHARE)
 
 
 @inline
 def _weigh(
-    cloud: np.ndarray, table: np.ndarray, shared: np.void, now: np.void, spare: np.ndarray
+    cloud: np.ndarray, table: np.ndarray, shared: np.void, current: np.void, work: np.ndarray
 ) -> tuple[float, float]:
     """Move the particles through a bin. Gives its `pit` and its `log_score`."""
-    known, signal = shared["calibrated"], now["signal"]
+    fitted, signal = shared["calibrated"], current["signal"]
     was_forecast = signal["seen"] > 0 and signal["fresh"] == 0
-    pit = prices.pit(cloud, table, known, now) if was_forecast else math.nan
-    best = particles.advance(cloud, table, shared, now, spare)
+    pit = prices.pit(cloud, table, fitted, current) if was_forecast else math.nan
+    best = particles.advance(cloud, table, shared, current, work)
     if not was_forecast:
         return math.nan, math.nan
     # An unchanged price has a probability: spread over one tick, it is a density too.
-    atom = known["market"] and signal["stale"] > 0 and known["tick"] > 0
-    unit = signals.BASIS_POINT * (known["tick"] if atom else 1.0)
-    return pit, particles.reweigh(cloud, spare, best) - math.log(unit)
+    atom = fitted["market"] and signal["stale"] > 0 and fitted["tick"] > 0
+    unit = signals.BASIS_POINT * (fitted["tick"] if atom else 1.0)
+    return pit, particles.reweigh(cloud, work, best) - math.log(unit)
 
 
 @inline
@@ -108,32 +108,32 @@ def _open_day(rows: Clouds, bin_: np.void, cov: np.ndarray) -> bool:
 def _step_bin(
     rows: Clouds, bin_: np.void, asked: Any, scratch: Scratch, cleaned: np.void, out: np.void
 ) -> None:
-    s, now, cov = bin_["symbol"], scratch.now[0], scratch.cov
+    s, current, cov = bin_["symbol"], scratch.current[0], scratch.cov
     cloud, table, shared = rows.clouds[s], rows.tables[s], rows.shared[s]
-    known = shared["calibrated"]
+    fitted = shared["calibrated"]
     cleaned["continued"] = shared["started"] and shared["day"] == bin_["day"]
     if not cleaned["continued"]:
         cleaned["split"] = _open_day(rows, bin_, cov)
     if shared["unscaled"] and shared["prices"]["changes"] >= general.SURVEYED_CHANGES:
-        opening.take_scale(cloud, table, shared, subkey(known["key"], bin_["time"]))
+        opening.take_scale(cloud, table, shared, subkey(fitted["key"], bin_["time"]))
 
-    _read(shared, bin_, now)
-    out["symbol"], out["time"], out["observed"] = s, bin_["time"], now["signal"]["seen"] > 0
-    out["pit"], out["log_score"] = _weigh(cloud, table, shared, now, scratch.spare)
+    _read(shared, bin_, current)
+    out["symbol"], out["time"], out["observed"] = s, bin_["time"], current["signal"]["seen"] > 0
+    out["pit"], out["log_score"] = _weigh(cloud, table, shared, current, scratch.work)
     out["ess"] = resampling.effective_size(cloud)
-    cleaned["market"], cleaned["move"] = known["market"], prices.settle(cloud, shared, now)
-    cleaned["outage"] = prices.in_outage(shared)
+    cleaned["move"] = prices.estimate_price(cloud, shared, current)
+    cleaned["market"], cleaned["outage"] = fitted["market"], prices.in_outage(shared)
     out["price"], out["jump_var"] = shared["prices"]["price"], shared["prices"]["jump_var"]
 
     resample = out["ess"] < _RESAMPLE_BELOW * cloud.shape[1]
-    if resample or not known["market"]:
+    if resample or not fitted["market"]:
         resampling.moments(cloud, shared, cov)
-    if asked is not None and not known["market"]:
+    if asked is not None and not fitted["market"]:
         paper.describe(cloud, shared, cov, bin_, asked, out)
-        cleaned["bounce"] = 2 * (math.exp(shared["centre"][at.NOISE]) + known["noise_floor"])
+        cleaned["bounce"] = 2 * (math.exp(shared["centre"][at.NOISE]) + fitted["noise_floor"])
     if resample:
-        key = subkey(now["key"], 2)
-        resampling.resample(cloud, shared, cov, key, scratch.parents, scratch.spare)
+        key = subkey(current["key"], 2)
+        resampling.resample(cloud, shared, cov, key, scratch.parents, scratch.work)
 
 
 @kernel

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from hfsv_stream.filter.level import forecast, survey
-from hfsv_stream.lanes.compiled import inline, kernel
+from hfsv_stream.lanes.compiled import inline
 from hfsv_stream.model import level, measures
 from hfsv_stream.model.bands import Z_95, quantile, write_close
 from hfsv_stream.model.level import VARIANCE
@@ -50,7 +50,7 @@ def integrated(symbol: np.void, level_var: float) -> tuple[float, float]:
     return iv + symbol["inherited"] * (symbol["inherited_day"] == symbol["day"]), var
 
 
-@kernel
+@inline
 def describe(
     symbol: np.void,
     pooled: np.void,

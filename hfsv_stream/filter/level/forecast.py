@@ -10,7 +10,7 @@ import numpy as np
 
 from hfsv_stream.filter.level import layout as at
 from hfsv_stream.lanes import as_lanes, exp, total
-from hfsv_stream.lanes.compiled import inline, kernel
+from hfsv_stream.lanes.compiled import inline
 from hfsv_stream.model import level, season
 from hfsv_stream.model.bands import NODES
 from hfsv_stream.model.level import VARIANCE
@@ -36,7 +36,7 @@ def weights(pooled: Pooled) -> np.ndarray:
     return np.array([pooled["forecast"][name] for name in FEATURES]).T.copy()
 
 
-@kernel
+@inline
 def expected(symbol: np.void, law: np.void, bin_: np.void, delta: float, seconds: float) -> float:
     """The level's mean variance per second over the coming `seconds`, in bp²."""
     usual, rule = symbol["usual"], as_lanes(NODES)

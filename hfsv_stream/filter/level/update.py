@@ -7,7 +7,7 @@ import numpy as np
 from hfsv_stream.filter.level import layout as at
 from hfsv_stream.filter.level import survey
 from hfsv_stream.lanes import WIDTH, as_lanes, exp
-from hfsv_stream.lanes.compiled import inline, kernel
+from hfsv_stream.lanes.compiled import inline
 from hfsv_stream.model import level, measures, season, signals
 from hfsv_stream.model.level import FINE, TICKS, VARIANCE
 from hfsv_stream.ticks.records import SECOND
@@ -16,7 +16,7 @@ _LONE_SPAN = 2.5  # a part of the kernel is never surer than one squared normal
 _MIDDLES = np.arange(WIDTH, dtype=np.float32) + 0.5
 
 
-@kernel
+@inline
 def open_day(
     symbol: np.void, latest: np.void, bin_: np.void, split: bool, work: np.ndarray
 ) -> None:
@@ -103,7 +103,7 @@ def _add_up(symbol: np.void, law: np.void, stamps: int, pull: np.ndarray) -> Non
         today["kernel_var"] += 5 * part * part / min(found["span"], _LONE_SPAN)
 
 
-@kernel
+@inline
 def update(
     symbol: np.void, bin_: np.void, cleaned: np.void, delta: float, work: np.ndarray
 ) -> None:

@@ -90,7 +90,7 @@ def test_each_trade_comes_once_whatever_the_line_does(venue):
     ]
     numbers = [*range(1, 30), *range(40, 50)]
     ticks, drops, mock = heard(venue, script, len(numbers))
-    numbered, symbol = venue[0] not in "am", VENUES[venue].EXAMPLE
+    numbered, symbol = not venue.startswith(("alpaca", "massive")), VENUES[venue].EXAMPLE
     assert ticks == [
         ((START_MS + 100 * n) * 10**6, PRICES[n], 0, n * numbered, symbol) for n in numbers
     ]

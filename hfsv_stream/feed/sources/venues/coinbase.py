@@ -8,7 +8,7 @@ import msgspec
 from hfsv_stream.feed.sources.venues.venue import RefusedError, Tick, TryAgainError, Venue
 from hfsv_stream.feed.wire.messages import nanoseconds
 
-_MOST_OWED = 15  # heartbeats, one a second, that tell of a trade which has not come
+_MOST_OVERDUE = 15  # heartbeats, one a second, that tell of a trade which has not come
 
 
 class _Message(msgspec.Struct, gc=False):
@@ -37,7 +37,7 @@ class Coinbase(Venue):
     def begin(self) -> str:
         self._has_ticked: set[str] = set()
         self._newest_id: dict[str, int] = {}
-        self._owed: Counter[str] = Counter()
+        self._overdue: Counter[str] = Counter()
         channels = ["ticker" if self.wants_quotes else "matches", "heartbeat"]
         self.outbox.append({"type": "subscribe", "product_ids": self.symbols, "channels": channels})
         return "/"
@@ -58,20 +58,18 @@ class Coinbase(Venue):
 
     def _tick(self, news: _Message) -> Iterable[Tick]:
         symbol = news.product_id
-        self._newest_id[symbol], self._owed[symbol] = news.trade_id, 0
+        self._newest_id[symbol], self._overdue[symbol] = news.trade_id, 0
         if self.wants_quotes and symbol not in self._has_ticked:
             self._has_ticked.add(symbol)
             self.drops["old"] += 1
             return ()
         sides = (news.best_bid, news.best_ask) if self.wants_quotes else (news.price, news.price)
-        return (
-            Tick(symbol, nanoseconds(news.time), float(sides[0]), float(sides[1]), news.trade_id),
-        )
+        bid, ask = map(float, sides)
+        return (Tick(symbol, nanoseconds(news.time), bid, ask, news.trade_id),)
 
     def _check_heartbeat(self, news: _Message) -> None:
         symbol = news.product_id
-        self._owed[symbol] += news.last_trade_id > self._newest_id.setdefault(
-            symbol, news.last_trade_id
-        )
-        if self._owed[symbol] > _MOST_OWED:
+        newest = self._newest_id.setdefault(symbol, news.last_trade_id)
+        self._overdue[symbol] += news.last_trade_id > newest
+        if self._overdue[symbol] > _MOST_OVERDUE:
             raise TryAgainError(f"heartbeats tell of trades in {symbol} that have not come")

@@ -9,7 +9,7 @@ from hfsv_stream.filter.estimate import Estimate
 
 
 @dataclass(frozen=True)
-class Source:
+class RemoteStream:
     """Where a stream publishes, and the keys that open it if it is encrypted."""
 
     address: str
