@@ -118,7 +118,7 @@ def scaling(patience: float) -> None:
             def sweep(teams: list[Chains] = teams) -> np.ndarray:
                 for team in teams:
                     team.sweep()
-                return teams[0].x
+                return teams[0].u
 
             sweep()
             done, seconds = for_a_while(sweep, 2 * patience)

@@ -1,28 +1,35 @@
-"""Simulation-based calibration of the `paper` model's fit (Talts et al. 2018).
+"""Simulation-based calibration of the sampler (Talts et al. 2018).
 
-python -m tools.studies.sbc [--runs 300] [--delta 30] [--results results]
+    python -m tools.studies.sbc [--model market] [--runs 1000] [--delta 30]
 
-Each run draws parameters from the prior and a day from the exact model, with leverage and a tenth
-of its bins missing, and then fits it as a user would, warm-up and all. If the fit is right, the
-truth's rank among nearly independent draws is uniform. A rerun resumes.
+Each run draws parameters from the prior and ticks from the exact model, with leverage and some bins
+missing, and then fits them, warm-up and all. If the fit is right, the truth's rank among nearly
+independent draws is uniform. `paper` has one day. `market` has two, from the recipe that the tests
+use, with its priors scaled by fixed numbers and not by the data; its level is no part of the
+posterior, and is left out. A rerun resumes.
 """
 
 import argparse
 import datetime as dt
 import math
 import warnings
-from pathlib import Path
 
 import numpy as np
 from scipy import special, stats
 
-from hfsv_batch.fitting import priors
-from hfsv_batch.fitting.run import fit_symbol
+from hfsv_batch.fitting import priors, units
+from hfsv_batch.fitting.run import sample_given
 from hfsv_batch.fitting.settings import FitSettings
+from hfsv_batch.fitting.survey import survey
+from hfsv_batch.gibbs import layout as at
+from hfsv_batch.gibbs.hierarchy import SEASON_SD
+from hfsv_batch.gibbs.prior import Law, Prior
 from hfsv_stream.errors import ConvergenceWarning
+from hfsv_stream.model.fit import Model
 from hfsv_stream.simulation.days import MARKET
 from hfsv_stream.simulation.efficient import ornstein_uhlenbeck
 from hfsv_stream.ticks.records import BIN, SECOND, Day
+from tests.model import law as recipe
 from tools.results import RESULTS, print_table, remembered
 
 PRIORS = {
@@ -33,9 +40,10 @@ PRIORS = {
     "xi2": (5e-8, 5e-8),
     "rho": (0.0, 0.35),
 }
-CHAINS, DRAWS, THIN = 16, 240, 60
-KEPT = CHAINS * DRAWS // THIN - 1  # so that the ranks fall evenly into cells
-CELLS = 8
+KEPT, THIN = 63, 15  # 64 ranks fall evenly into cells
+CELLS, LANES = 8, 16
+
+Drawn = tuple[list[Day], dict[str, float], dict[str, float]]  # days, their constants, the truth
 
 
 def inverse_gamma(mean: float, sd: float, rng: np.random.Generator) -> float:
@@ -43,8 +51,7 @@ def inverse_gamma(mean: float, sd: float, rng: np.random.Generator) -> float:
     return mean * (shape - 1) / rng.gamma(shape)
 
 
-def draw_day(delta: float, rng: np.random.Generator) -> tuple[Day, dict[str, float]]:
-    """A day, and its truth in continuous time."""
+def draw_paper(delta: float, rng: np.random.Generator) -> Drawn:
     law, _ = priors.match_truncated_normal(*priors.decay_moments(PRIORS["theta"], delta))
     sd = math.sqrt(-0.5 / law.s2)
     centre = law.s * sd**2
@@ -70,29 +77,56 @@ def draw_day(delta: float, rng: np.random.Generator) -> tuple[Day, dict[str, flo
     bins["stamps"] = (rng.random(count) > 0.1) | (bins["index"] == 0)
     prices = 100 * np.exp(steps.cumsum() + math.sqrt(truth["xi2"]) * errors)
     bins["price"] = np.where(bins["stamps"], prices, np.nan)
-    return Day(dt.date(1970, 1, 1), bins), truth
+    days = [Day(dt.date(1970, 1, 1), bins)]
+    return days, survey(days, delta, MARKET.session_seconds) | {"noise_floor": 0.0}, truth
 
 
-def ranks(run: int, delta: float) -> dict[str, int]:
-    day, truth = draw_day(delta, np.random.default_rng([run, 1]))
-    settings = FitSettings(delta, "paper", priors=PRIORS, draws=DRAWS, chains=CHAINS, seed=run)
+def draw_from(law: Law, rng: np.random.Generator) -> float:
+    """By the inverse of its distribution function, on a grid."""
+    grid = np.linspace(-25.0, 15.0, 80_001)
+    density = special.softmax(Prior({0: law}).log_density(np.tile(grid[:, None], at.PARAMETERS)))
+    return float(np.interp(rng.random(), density.cumsum() - density / 2, grid))
+
+
+def draw_market(delta: float, rng: np.random.Generator) -> Drawn:
+    constants = recipe.constants(delta, typical_move=3e-4, bounce=5e-8)
+    laws = priors.at_delta(constants, FitSettings(delta, priors=PRIORS)).laws
+    u = np.array([draw_from(laws[k], rng) for k in range(at.PARAMETERS)])
+    truth = {name: float(value) for name, value in units.to_posterior(u, delta, 0.0, True).items()}
+    terms = SEASON_SD * rng.standard_normal(len(SEASON_SD))
+    levels = recipe.factor(truth["level_memory"], truth["level_sd"], rng.standard_normal(3))
+    drawn = recipe.simulate(truth | {"season": terms}, constants, 2, rng, level=levels)
+    truth |= {"last_level": levels[-1], "season": terms[0], "iv": drawn.iv[0, -1]}
+    days = drawn.days()
+    return days, survey(days, delta, MARKET.session_seconds) | constants, truth
+
+
+def ranks(model: Model, run: int, delta: float) -> dict[str, int]:
+    """Of a quantity with several values, such as `iv`, the first is ranked."""
+    draw = draw_market if model == "market" else draw_paper
+    days, constants, truth = draw(delta, np.random.default_rng([run, 1]))
+    chains = LANES // len(days)
+    draws = (KEPT + 1) * THIN // chains
+    settings = FitSettings(delta, model, priors=PRIORS, draws=draws, chains=chains, seed=run)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        fit = fit_symbol([day], settings, session_seconds=MARKET.session_seconds)
-    draws = fit.posterior | {"iv": fit.daily["iv"][..., 0]}
-    return {
-        name: int((draws[name][:, THIN - 1 :: THIN].ravel()[:KEPT] < value).sum())
-        for name, value in truth.items()
-    }
+        fit = sample_given(constants, days, settings)
+    found = fit.posterior | {"iv": fit.daily["iv"]}
+    kept = {name: found[name][:, THIN - 1 :: THIN].reshape(KEPT + 1, -1) for name in truth}
+    return {name: int((kept[name][:KEPT, 0] < value).sum()) for name, value in truth.items()}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=300)
+    layout = argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=layout)
+    parser.add_argument("--model", choices=["market", "paper"], default="market")
+    parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--delta", type=float, default=30.0)
-    parser.add_argument("--results", type=Path, default=RESULTS)
     options = parser.parse_args()
-    folder = options.results / f"sbc-{options.delta:g}s"
-    runs = [remembered(folder / f"{n}.json", ranks, n, options.delta) for n in range(options.runs)]
+    folder = RESULTS / f"sbc-{options.model}-{options.delta:g}s"
+    runs = [
+        remembered(folder / f"{n}.json", ranks, options.model, n, options.delta)
+        for n in range(options.runs)
+    ]
 
     rows = [["", "ranks by eighth", "p, χ²", "p, location", "p, spread"]]
     even = special.ndtri((np.arange(KEPT + 1) + 0.5) / (KEPT + 1))

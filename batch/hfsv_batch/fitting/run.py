@@ -147,7 +147,18 @@ def sample(
     constants = survey(days, settings.delta, session_seconds)
     constants["noise_floor"] = priors.noise_floor(constants, settings)
     _warn_of_stillness(constants, settings)
+    return sample_given(constants, days, settings, warm, threads, progress)
 
+
+def sample_given(
+    constants: dict[str, float],
+    days: Sequence[Day],
+    settings: FitSettings,
+    warm: SymbolFit | None = None,
+    threads: int = 1,
+    progress: Callable[[int, int], None] | None = None,
+) -> SymbolFit:
+    """`sample`, once the `constants` that scale its priors are known."""
     known = carry_over.recall(warm, days, constants, settings)
     teams = make_teams(
         days, constants, settings, warm, {n: day.summary for n, day in known.items()}
@@ -178,7 +189,7 @@ def sample(
         warnings.warn(
             f"{run.done - warm_up} sweeps were not enough for {names}; give more --draws",
             ConvergenceWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     summaries = carry_over.keep(teams, known, fit, days, settings)
     return replace(fit, summaries=summaries)
