@@ -22,7 +22,7 @@ CHANCES = (0.05, 0.01)
 FITTED_HORIZON = 300.0  # that of a calibration's multiples
 
 _NORMAL_MULTIPLES = (1.960, 2.576)
-_CATCH_UP_SECONDS = 120.0
+_CATCH_UP_SECONDS = 120.0  # a round choice: shorter is more jagged, longer misses more of the day
 _LEAST_BIN_SHARE = 0.1  # of the expected variance: no bin is free of risk
 _STAGGER = 5  # tests under way at once
 
@@ -61,7 +61,7 @@ class Risks(NamedTuple):
 
 def fill_in(fit: SymbolFit, pooled: Pooled, horizon: float, learnt: np.void) -> None:
     """Fill a `LEARNT` record. Multiples of another horizon are a start, and no evidence."""
-    usual = pooled["multiples"] if "season" in fit.posterior else _NORMAL_MULTIPLES
+    usual = pooled["multiples"] if fit.model == "market" else _NORMAL_MULTIPLES
     learnt["last_day"] = fit.constants["last_day"]
     learnt["log_multiples"] = np.log(fit.level.get("multiples", usual))
     learnt["tests"] = fit.level.get("tests", [0.0])[0] * (horizon == FITTED_HORIZON)
@@ -80,9 +80,8 @@ def _learn(learnt: np.void, size: float, moves: np.ndarray) -> None:
         density = _TAIL_INDEX * chance
         tests = learnt["tests"] + chance / (density * _PRIOR_SD) ** 2
         step = ((size > moves[k]) - chance) / (_STAGGER * tests * density)
-        learnt["log_multiples"][k] = min(
-            max(learnt["log_multiples"][k] + step, _NARROWEST), _WIDEST
-        )
+        moved = learnt["log_multiples"][k] + step
+        learnt["log_multiples"][k] = min(max(moved, _NARROWEST), _WIDEST)
 
 
 @inline
@@ -119,9 +118,8 @@ def step(
         risk, latest = rows.symbols[bin_["symbol"]], rows.next_learnt[bin_["symbol"]]
         expected = delta * math.exp(2 * out["log_vol"])
         if not risk["started"] or risk["day"] != bin_["day"]:
-            if not (
-                risk["started"] and 0 < bin_["day"] - risk["day"] < bin_["day"] - latest["last_day"]
-            ):
+            carry = risk["started"] and latest["last_day"] < risk["day"] < bin_["day"]
+            if not carry:
                 risk["learnt"] = latest
             risk["started"], risk["day"] = True, bin_["day"]
             risk["paid"] = max(out["iv"] - expected, 0.0) * cleaned[row]["continued"]

@@ -70,3 +70,8 @@ class SymbolFit:
     path: np.ndarray
     level: dict[str, np.ndarray] = field(default_factory=dict)
     summaries: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def model(self) -> Model:
+        """The model that was fitted."""
+        return "market" if "season" in self.posterior else "paper"

@@ -7,13 +7,13 @@ from hfsv_stream.model.fit import MOST_SLOW_SD, SymbolFit
 from hfsv_stream.model.pooled import shipped
 from hfsv_stream.model.signals import BASIS_POINT
 
-_STEPS = 780
+_STEPS = 780  # of a simulated path: one each half minute of a US session
 
 
 def predict_iv(fit: SymbolFit, seconds: float, days_ahead: int = 1, seed: int = 0) -> np.ndarray:
     """One simulated IV for each posterior draw, over the first `seconds` of a later session."""
     rng, step = np.random.default_rng(seed), seconds / _STEPS
-    if "season" in fit.posterior:
+    if fit.model == "market":
         return _market(fit, step, days_ahead, rng)
     alpha, rate, tau2 = (fit.posterior[n].ravel().astype(float) for n in ("alpha", "theta", "tau2"))
     sd, theta = np.minimum(np.sqrt(tau2 / (2 * rate)), MOST_SLOW_SD), np.exp(-rate * step)

@@ -17,6 +17,7 @@ SURVEYED_CHANGES = 20  # their mean square is then known to within about a third
 DAY_SD = 0.015  # the guess before the first change of price
 
 # The particles' start, as multiples of a usual change of price; the variances are of logs.
+# They are round guesses, which the first minutes' ticks overrule.
 STALE_WIDTH, NOISE = 0.3, 0.25
 LEVEL_VAR, NOISE_LOG_VAR = 0.5, 2.0
 

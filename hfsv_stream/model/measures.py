@@ -21,7 +21,8 @@ import numpy as np
 
 from hfsv_stream.lanes.compiled import inline, kernel
 
-FINE_SECONDS = 10.0
+FINE_SECONDS = 10.0  # chosen on the corpus; the level fits how far to believe the measure
+KERNEL_VAR = 5.0  # over its span, it is a kernel's relative variance: 2 ∫k², for normal returns
 
 # The rule gives a Parzen kernel 3.51 (ω²/IV)^0.4 n^0.6 ticks, and this one is as wide at a memory
 # 4.6 times shorter. Its ω² is half a squared move, plus the variance that a minute earns.
@@ -33,9 +34,9 @@ _RULE_SECONDS = 60.0
 # simulated coarse days.
 _MOST_BIAS, _PATIENT_BIAS = 0.4, 0.06
 _TRUSTED_MOVES = 2.0  # the weight, in squared moves, of the belief that the kernel is unbiased
-_LEAST_SHARE = 0.25
+_LEAST_SHARE = 0.25  # a guard: the patient kernel of a few changes can be near zero
 
-_RECENT_SESSIONS, _LONG_SESSIONS = 2.0, 12.0  # the memories of the sums below
+_RECENT_SESSIONS, _LONG_SESSIONS = 2.0, 12.0  # the memories of the sums below: round choices
 
 # Discounted sums, in bp and seconds. They are all that the measures carry from day to day.
 HABITS = np.dtype(
@@ -190,9 +191,8 @@ def read(
         patient = _step_patient(measures, move, stamps / memory)
     else:
         measures["usual"][0] += usual
-    patient -= fading * bounce(
-        habits
-    )  # no kernel cancels the noise of a day's first and last price
+    # No kernel cancels the noise of a day's first and last price.
+    patient -= fading * bounce(habits)
     measures["total"] += change
     habits["kernel"] = keep * habits["kernel"] + change
     habits["long_kernel"] = keep_long * habits["long_kernel"] + change

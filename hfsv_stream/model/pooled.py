@@ -34,9 +34,8 @@ def level_law(pooled: Pooled, delta: float, fast_sd: float, inflation: float) ->
     law["keep"] = np.exp(-delta / law["seconds"])
     law["loadings"][:, : level.FACTORS] = [[1.0], [1.0], [given["ticks_on_variance"]]]
     law["loadings"][:, activities] = [[0.0], [given["fine_on_activity"]], [1.0]]
-    law["loadings"][level.FINE, level.FINE_BIAS] = law["loadings"][
-        level.TICKS, level.TICKS_BIAS
-    ] = 1
+    law["loadings"][level.FINE, level.FINE_BIAS] = 1.0
+    law["loadings"][level.TICKS, level.TICKS_BIAS] = 1.0
     for measure, name in (level.FINE, "fine"), (level.TICKS, "ticks"):
         law["noise"][measure] = given[f"{name}_seconds"] / delta, given[f"{name}_changes"]
     for name in ("kernel_information", "cap", "night_seconds", "opening_var"):

@@ -13,6 +13,7 @@ from hfsv_stream.lanes.compiled import inline, kernel
 BASIS_POINT = 1e-4
 DIFFUSE = 1e8  # the variance, in bp², of a price about which nothing is known
 
+# Round numbers, chosen on the US stocks and EURUSD of the samples and not fitted.
 REVERSION_SECONDS = 4.0  # the memory of the average of past moves
 RATE_SECONDS = 120.0  # the memory of the tick rate
 OUTAGE_SECONDS, OUTAGE_TICKS = 30.0, 20.0  # a silence longer than both is no sign of calm

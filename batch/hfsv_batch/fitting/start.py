@@ -84,7 +84,7 @@ def make_teams(
         earlier = {name: np.asarray(v[chain, draw], float) for name, v in warm.posterior.items()}
         for k, value in units.from_posterior(earlier, settings.delta, floor).items():
             u[:, k] = np.where(prior.free[k] & np.isfinite(value), value, u[:, k])
-        if hierarchy.market and "season" in earlier:
+        if hierarchy.market and warm.model == "market":
             u[:, hierarchy.places.terms] = earlier["season"]
     return [
         Chains(data, kernel_constants, hierarchy, start, stream)

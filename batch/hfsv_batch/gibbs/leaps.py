@@ -140,7 +140,9 @@ def leap(
             z[at.TRIAL + k, j] = cos * place + sin * velocity
             z[at.VELOCITY + k, j] = cos * velocity - sin * place
     out = np.zeros((KINETIC + 1, WIDTH))
-    out[DENSITY] = log_density(data, latent, parameters, constants, gains, at.TRIAL)
+    density = log_density(data, latent, parameters, constants, gains, at.TRIAL)
+    for lane in range(WIDTH):  # assigning a whole row would take seconds to compile
+        out[DENSITY, lane] = density[lane]
     _kick(z, p, gains, moving, kick, out)
     _friction_slopes(as_lanes(data), z, p, constants, out)
     return out

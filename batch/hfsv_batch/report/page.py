@@ -91,7 +91,7 @@ def _parameters(fit: SymbolFit, market: Market) -> Iterator[str]:
     units = quantities.human_units(market.seconds_per_year)
     main = {name: others.pop(name) for name in units if name in others}
     yield _tag("h3", "Parameters")
-    if "season" not in fit.posterior:
+    if fit.model != "market":
         yield _tag("p", "Volatility here is a typical moment's; a day's lies above it.", "note")
     yield _table(quantities.human_table(fit, market))
     yield from _figure(
@@ -121,7 +121,7 @@ def _volatility(fit: SymbolFit, market: Market, realized: Realized) -> Iterator[
         "Volatility at each moment, given the whole day's prices, with noise taken out." + newest,
         volatility.smoothed(fit, market),
     )
-    if "season" in fit.posterior:
+    if fit.model == "market":
         yield from _figure(
             "Time of day",
             "The pattern that the days share.",

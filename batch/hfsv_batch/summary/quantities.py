@@ -44,7 +44,7 @@ def human_units(seconds_per_year: float, fit: SymbolFit | None = None) -> dict[s
     A `market` fit's volatility is a root mean square, like `vol_usual`; exp(alpha) is a median.
     """
     percent = 100 * seconds_per_year**0.5
-    if fit is not None and "season" in fit.posterior:
+    if fit is not None and fit.model == "market":
         percent *= math.sqrt(usual_variance(fit)) / math.exp(np.median(fit.posterior["alpha"]))
     return {
         "alpha": Unit("Annual volatility, %", lambda alpha: percent * np.exp(alpha)),

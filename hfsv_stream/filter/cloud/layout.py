@@ -7,14 +7,14 @@ from hfsv_stream.model.signals import MEMORY, SCALES, SIGNAL
 
 # A particle. The first five rows are those whose joint moments the filter takes.
 (
-    LEVEL,  # the mean of the day's level of log volatility, given this particle's path
-    SLOW,  # that level plus the slow factor
+    DAY_LEVEL,  # the mean of the day's own log volatility, given this particle's path
+    SLOW,  # that plus the slow factor
     FAST,
     NOISE,  # log of ξ² above its floor
     IV,  # integrated variance, less the shared `iv`; `paper` only
     PRICE,  # the Kalman mean of the price, less the last observation
     PRICE_VAR,
-    JUMPS,  # their sum since the open
+    JUMPS,  # the sum of those that are not yet settled
     JUMP_VAR,  # that of their squares
     WEIGHT,
     NOISE_VAR,  # exp(NOISE), which changes only at a resampling
@@ -63,11 +63,12 @@ CALIBRATED = np.dtype(
 PRICES = np.dtype(
     [
         *((name, "f8") for name in ("changes", "squares", "bins", "stamps")),  # discounted sums
-        ("was_wild", "?"),  # the last move was large enough for a jump or an outlier
+        ("wild_move", "f8"),  # the last move, if it was large enough for a jump or an outlier
         ("follows_first", "?"),  # the price has not changed since the open or a break
         ("offset", "f8"),  # the price less its jumps and outlier, less the last observation
         ("price", "f8"),  # the last estimate, which stands until the next price
         ("jump_var", "f8"),
+        ("settled_var", "f8"),  # the part of that which the particles no longer carry
     ],
     align=True,
 )
@@ -96,6 +97,7 @@ CURRENT = np.dtype(
         ("season", "f8"),
         ("key", "u8"),
         ("wild", "?"),  # the move, or the one before, is large enough for a jump or an outlier
+        ("undone", "?"),  # the move takes back such a one
         ("gross", "?"),  # the move is too large to be believed without one
         ("jump_share", "f8"),  # of jumps and outliers
     ],

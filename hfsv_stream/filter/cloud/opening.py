@@ -38,10 +38,9 @@ def open_day(
     carry = shared["started"] and (latest["general"] or 0 < day - shared["day"] < days)
     if carry and latest["market"]:
         resampling.moments(cloud, shared, cov)
-        mean = (
-            shared["centre"][at.LEVEL] + shared["calibrated"]["to_log_vol"] - latest["to_log_vol"]
-        )
-        var, days = cov[at.LEVEL, at.LEVEL] + shared["level_var"], day - shared["day"]
+        log_vol = shared["centre"][at.DAY_LEVEL] + shared["calibrated"]["to_log_vol"]
+        mean = log_vol - latest["to_log_vol"]
+        var, days = cov[at.DAY_LEVEL, at.DAY_LEVEL] + shared["level_var"], day - shared["day"]
     elif latest["market"]:
         prices["changes"] = 0.0 if latest["general"] else _CALIBRATED_CHANGES
         prices["squares"] = prices["changes"] * latest["move2"]
@@ -59,7 +58,7 @@ def open_day(
     particles.scatter(cloud, shared, level, level_var, subkey(latest["key"], -day))
     signals.forget(shared["memory"])
     shared["started"], shared["day"] = True, day
-    prices["was_wild"], prices["offset"] = False, 0.0
+    prices["wild_move"] = prices["offset"] = prices["settled_var"] = 0.0
     return split
 
 

@@ -19,9 +19,9 @@ from hfsv_stream.model.signals import BASIS_POINT
 def _state_var(shared: np.void, cov: np.ndarray, slow: Lanes) -> Lanes:
     """The variance of a mix of today's state in which this share of the factor remains."""
     level = 1.0 - slow
-    return level * (level * (cov[at.LEVEL, at.LEVEL] + shared["level_var"])) + slow * (
-        slow * cov[at.SLOW, at.SLOW] + 2.0 * level * cov[at.SLOW, at.LEVEL]
-    )
+    of_level = level * (cov[at.DAY_LEVEL, at.DAY_LEVEL] + shared["level_var"])
+    of_slow = slow * cov[at.SLOW, at.SLOW] + 2.0 * level * cov[at.SLOW, at.DAY_LEVEL]
+    return level * of_level + slow * of_slow
 
 
 @inline
@@ -29,16 +29,15 @@ def _forecast(shared: np.void, cov: np.ndarray, bins: float) -> tuple[float, flo
     """The next `bins` bins' variance: its mean, its log's variance, and that with log IV so far."""
     fitted, centre, rule = shared["calibrated"], shared["centre"], as_lanes(NODES)
     slow = exp(-fitted["slow_rate"] * (bins * rule[0, 0]))
-    mean = centre[at.LEVEL] + slow * (centre[at.SLOW] - centre[at.LEVEL])
+    mean = centre[at.DAY_LEVEL] + slow * (centre[at.SLOW] - centre[at.DAY_LEVEL])
     var = _state_var(shared, cov, slow) + fitted["slow_var"] * (1.0 - slow * slow)
     parts = rule[1, 0] * exp(2.0 * (mean + var))
 
     whole = total(parts)
     left = total(parts * slow) / whole
-    log_var = _state_var(shared, cov, left) + fitted["slow_var"] * unforeseen(
-        fitted["slow_rate"] * bins
-    )
-    with_iv = (1 - left) * cov[at.IV, at.LEVEL] + left * cov[at.IV, at.SLOW]
+    to_come = fitted["slow_var"] * unforeseen(fitted["slow_rate"] * bins)
+    log_var = _state_var(shared, cov, left) + to_come
+    with_iv = (1 - left) * cov[at.IV, at.DAY_LEVEL] + left * cov[at.IV, at.SLOW]
     with_iv /= max(shared["iv"] + centre[at.IV], 1e-30)
     return bins * whole * (fitted["gain"] * BASIS_POINT) ** 2, 4 * max(log_var, 0.0), 2 * with_iv
 

@@ -30,7 +30,7 @@ def fill_in(symbol: str, fit: SymbolFit, settings: FilterSettings, fitted: np.vo
     """Fill a symbol's `CALIBRATED` record, which must hold zeros, and give its table of draws."""
     table = np.zeros((at.PARAMETERS, at.DRAWS), np.float32)
     draws, constants, delta = _draws(fit), fit.constants, settings.delta
-    market = "season" in draws
+    market = fit.model == "market"
     name = hashlib.blake2b(f"{settings.seed}|{symbol}".encode(), digest_size=8)
     fitted["market"], fitted["key"] = market, int.from_bytes(name.digest(), "little")
     fitted["scales"] = signals.scales(constants, delta)

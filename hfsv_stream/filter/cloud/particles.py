@@ -51,7 +51,7 @@ def scatter(
     for i in range(c.shape[1]):
         (slow, fast), (noise, _) = normals(key, 2 * i), normals(key, 2 * i + 1)
         c[at.SLOW, i] = level + math.sqrt(spread) * slow
-        c[at.LEVEL, i] = level + share * math.sqrt(spread) * slow
+        c[at.DAY_LEVEL, i] = level + share * math.sqrt(spread) * slow
         c[at.FAST, i] = math.sqrt(fitted["fast_var"]) * fast
         c[at.NOISE, i] = fitted["noise"] + math.sqrt(fitted["noise_var"]) * noise
         c[at.NOISE_VAR, i] = exp(c[at.NOISE, i])
@@ -61,7 +61,7 @@ def scatter(
 
     shared["level_var"], shared["iv"], shared["iv_var"] = share * fitted["slow_var"], 0.0, 0.0
     centre = shared["centre"]
-    centre[at.LEVEL] = centre[at.SLOW] = level
+    centre[at.DAY_LEVEL] = centre[at.SLOW] = level
     centre[at.FAST], centre[at.NOISE], centre[at.IV] = 0.0, fitted["noise"], 0.0
 
 
@@ -193,9 +193,9 @@ def advance(
             out[0, i], out[1, i], best = height, exponent, maximum(best, exponent)
 
         c[at.PRICE, i], c[at.PRICE_VAR, i] = mean, var
-        slow = c[at.SLOW, i] + p[at.DECAY, k] * (c[at.LEVEL, i] - c[at.SLOW, i])
+        slow = c[at.SLOW, i] + p[at.DECAY, k] * (c[at.DAY_LEVEL, i] - c[at.SLOW, i])
         c[at.SLOW, i] = clip(slow + p[at.TAU, k] * eta, -REACH, REACH)
-        c[at.LEVEL, i] += level_gain * eta
+        c[at.DAY_LEVEL, i] += level_gain * eta
         if market:
             c[at.FAST, i] = p[at.FAST_THETA, k] * c[at.FAST, i] + p[at.FAST_TAU, k] * fast_shock
         else:

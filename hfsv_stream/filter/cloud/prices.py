@@ -89,15 +89,18 @@ def note_move(prices: np.void, stamps: int, current: np.void) -> None:
     if signal["seen"] == 0:
         return
     prices["stamps"] += stamps
-    size, usual, before = abs(signal["move"]), usual_move(prices), prices["was_wild"]
-    prices["was_wild"] = size > _WILD * usual
+    size, usual, before = abs(signal["move"]), usual_move(prices), prices["wild_move"]
+    left = abs(before + signal["move"])
+    current["undone"] = left < min(abs(before) / 2, _WILD * usual)
+    is_wild = size > _WILD * usual and not current["undone"]
+    prices["wild_move"] = signal["move"] if is_wild else 0.0
     unweighable = prices["follows_first"] and usual == math.inf
     if size > 0 and not unweighable:
         keep = 1 - 1 / _REMEMBERED_CHANGES
         prices["changes"], prices["bins"] = keep * prices["changes"] + 1, keep * prices["bins"]
         prices["stamps"] *= keep
         prices["squares"] = keep * prices["squares"] + min(size, _GROSS * usual) ** 2
-    current["wild"] = prices["was_wild"] or before
+    current["wild"] = is_wild or before != 0
     current["gross"] = unweighable or size > _GROSS * usual
 
 
@@ -117,10 +120,18 @@ def _likelier_side(c: Lanes, move: float, mean: float) -> float:
 
 
 @inline
+def _clear_jumps(c: Lanes) -> None:
+    for i in range(c.shape[1]):
+        c[at.JUMPS, i] = c[at.JUMP_VAR, i] = fill(0.0)
+
+
+@inline
 def estimate_price(cloud: np.ndarray, shared: np.void, current: np.void) -> float:
     """Update the estimates of the price and its jumps. Gives the move less jumps and outliers."""
     c, signal = as_lanes(cloud), current["signal"]
     prices, memory = shared["prices"], shared["memory"]
+    if current["undone"]:  # it was a bad print, whatever the particles made of it
+        _clear_jumps(c)
     offsets = jumps = jump_var = fill(0.0)
     for i in range(c.shape[1]):
         weight = c[at.WEIGHT, i]
@@ -128,9 +139,10 @@ def estimate_price(cloud: np.ndarray, shared: np.void, current: np.void) -> floa
         jumps += weight * c[at.JUMPS, i]
         jump_var += weight * c[at.JUMP_VAR, i]
     offset = total(offsets)
-    prices["jump_var"] = total(jump_var) * BASIS_POINT**2
+    pending = total(jump_var) * BASIS_POINT**2
+    prices["jump_var"] = prices["settled_var"] + pending
 
-    if signal["seen"] == 0 and prices["was_wild"]:
+    if signal["seen"] == 0 and prices["wild_move"] != 0:
         return 0.0  # the last estimate stands until a price decides
     if shared["unscaled"]:  # the particles do not know its scale yet
         shown = offset = prices["jump_var"] = 0.0
@@ -144,9 +156,12 @@ def estimate_price(cloud: np.ndarray, shared: np.void, current: np.void) -> floa
 
     if signal["move"] == 0 and not current["wild"] and signal["fresh"] == 0:
         return 0.0  # whatever else the particles have learnt waits for the next change
-    before, prices["offset"] = prices["offset"], current["wild"] * offset - total(jumps)
+    outlier = offset if current["wild"] and not current["undone"] else 0.0
+    before, prices["offset"] = prices["offset"], outlier - total(jumps)
+    move = signal["move"] + prices["offset"] - before
+    if pending > 0 and not current["wild"]:  # later resampling would only add noise to them
+        prices["settled_var"], prices["offset"] = prices["jump_var"], 0.0
+        _clear_jumps(c)
     unjudged = shared["unscaled"] or prices["follows_first"]  # a first price may itself be wrong
     prices["follows_first"] = signal["fresh"] > 0
-    if signal["fresh"] > 0 or (unjudged and current["gross"]):
-        return 0.0
-    return signal["move"] + prices["offset"] - before
+    return 0.0 if signal["fresh"] > 0 or (unjudged and current["gross"]) else move

@@ -67,7 +67,8 @@ def _read(shared: np.void, bin_: np.void, current: np.void) -> None:
     reopens = signals.in_outage(memory, delta)  # then a far price is no bad print, but news
     signals.read(memory, bin_, fitted["scales"], current["signal"])
     current["key"] = subkey(subkey(fitted["key"], bin_["day"]), bin_["index"])
-    current["season"], current["wild"], current["gross"] = 0.0, False, False
+    current["season"] = 0.0
+    current["wild"] = current["undone"] = current["gross"] = False
     if fitted["market"]:
         elapsed, length = fill((bin_["index"] + 0.5) * delta), bin_["count"] * delta
         x = season.clock_lanes(elapsed, length, fitted["session_seconds"])

@@ -22,7 +22,8 @@ NOW_SECONDS = 60.0  # "volatility now" is the rate at which variance will accrue
 # deserves more weight than that: this gives it about nine tenths on a thin day.
 _MODEL_VAR = 1.0
 _SHARE_DOUBT = 0.4  # the sd of the log of the kernel's `share`, as a part of that log
-_CLOSE_CORR = 0.5  # between the errors of IV so far and of the rest
+_CLOSE_CORR = 0.5  # between the errors of IV so far and of the rest: a round guess
+_MOST_SKEW_VAR = 2.0  # a root mean square lies above the median; this keeps it inside its band
 
 
 @inline
@@ -39,9 +40,8 @@ def integrated(symbol: np.void, level_var: float) -> tuple[float, float]:
     """Today's IV so far, in bp², and the variance of its log."""
     today, found = symbol["today"], symbol["measures"]
     share, kernel_var = measures.share(found["habits"]), _kernel_var(symbol)
-    model_var = _MODEL_VAR + level_var / (
-        1 + today["span"] / 5
-    )  # at first it is no surer than the level
+    # At first the sum is no surer than the level itself.
+    model_var = _MODEL_VAR + level_var / (1 + today["span"] / measures.KERNEL_VAR)
     weight = model_var / (model_var + kernel_var)
     realized = share * max(found["total"], 0.0) + today["unseen"]
     iv = weight * realized + (1 - weight) * today["model"]
@@ -61,17 +61,13 @@ def describe(
     out: np.void,
 ) -> None:
     """Write volatility, IV and the forecasts. `work` and `features` are scratch."""
-    law, state, delta, unit = (
-        symbol["usual"]["law"],
-        symbol["level"],
-        asked["delta"],
-        BASIS_POINT**2,
-    )
+    law, state = symbol["usual"]["law"], symbol["level"]
+    delta, unit = asked["delta"], BASIS_POINT**2
     unsure = survey.doubt(symbol)
     var = level.doubt_ahead(state, law, 0.0, work[0]) + unsure
     rate = unit * forecast.expected(symbol, law, bin_, delta, NOW_SECONDS)
     out["log_vol"], out["vol_annual"] = math.log(rate) / 2, math.sqrt(rate) * asked["year_root"]
-    centre, reach = out["log_vol"] - min(var, 2.0) / 4, Z_95 * math.sqrt(var) / 2
+    centre, reach = out["log_vol"] - min(var, _MOST_SKEW_VAR) / 4, Z_95 * math.sqrt(var) / 2
     out["log_vol_lo"], out["log_vol_hi"] = centre - reach, centre + reach
     usual = unit * symbol["per_bin"][VARIANCE] / delta
     if not symbol["usual"]["general"]:
@@ -91,7 +87,8 @@ def describe(
         var = level.doubt_ahead(state, law, seconds, work[0]) + unsure
         if closing:  # the kernel will measure the rest with an error of its own
             var *= pooled["close_widening"]
-            var += math.log1p(5 / (seconds / max(symbol["measures"]["memory_seconds"], delta) + 5))
+            span = seconds / max(symbol["measures"]["memory_seconds"], delta)
+            var += math.log1p(1 / (1 + span / measures.KERNEL_VAR))
             write_close(out, mean * (rest > 0), var, _CLOSE_CORR)
         else:
             out["iv_ahead"], out["iv_ahead_lo"] = mean, quantile(mean, var, -Z_95)

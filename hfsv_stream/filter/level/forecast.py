@@ -28,7 +28,7 @@ FEATURES = (
 )
 HORIZONS = (60.0, 300.0, 1800.0, 10800.0)
 _DRIFT, _SPIKE, _CONSTANT = (FEATURES.index(name) for name in ("drift 60", "spike", "constant"))
-_MOST_CORRECTION = 1.5
+_MOST_CORRECTION = 1.5  # of the log: a guard against features far outside those of the fit
 
 
 def weights(pooled: Pooled) -> np.ndarray:
@@ -80,9 +80,8 @@ def read_clock(
 ) -> None:
     """Fill the features of the coming `seconds`."""
     spikes, start = symbol["usual"]["spikes"], (bin_["index"] + 1) * delta
-    features[_SPIKE] = (
-        _spikes_until(spikes, start + seconds) - _spikes_until(spikes, start)
-    ) / seconds
+    within = _spikes_until(spikes, start + seconds) - _spikes_until(spikes, start)
+    features[_SPIKE] = within / seconds
     start = bin_["time"] % (MARK_SECONDS[-1] * SECOND) / SECOND
     for k, period in enumerate(MARK_SECONDS):
         marked = _marked_until(period, start + seconds) - _marked_until(period, start)

@@ -12,10 +12,11 @@ from hfsv_stream.lanes.compiled import inline
 from hfsv_stream.model import general, level, measures
 from hfsv_stream.model.level import FINE, TICKS, VARIANCE
 
+# Round numbers, chosen on the simulator.
 _GUESS_VAR = 4.0  # of the log of the general prior's variance: a day's sd from 0.2% to 11%
 _CHANGE_INFORMATION = 0.25  # what a change of price says of that log
 _SURVEYED_VAR = 0.7  # of the log of a rate, from so few changes and so short a time
-_MOST_BOUNCE = 4.0
+_MOST_BOUNCE = 4.0  # a log: on the coarsest grids, fine squares are some fifty times the variance
 
 
 @inline

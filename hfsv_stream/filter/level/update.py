@@ -12,7 +12,7 @@ from hfsv_stream.model import level, measures, season, signals
 from hfsv_stream.model.level import FINE, TICKS, VARIANCE
 from hfsv_stream.ticks.records import SECOND
 
-_LONE_SPAN = 2.5  # a part of the kernel is never surer than one squared normal
+_LONE_SPAN = measures.KERNEL_VAR / 2  # a part of the kernel is never surer than one squared normal
 _MIDDLES = np.arange(WIDTH, dtype=np.float32) + 0.5
 
 
@@ -51,11 +51,8 @@ def open_day(
 @inline
 def _find_usual(symbol: np.void, bin_: np.void, delta: float) -> None:
     """Look up a bin's usual measures. The patterns are worked out for `WIDTH` bins at a time."""
-    usual, factors, place = (
-        symbol["usual"],
-        symbol["factors"],
-        bin_["index"] - symbol["first_factor"],
-    )
+    usual, factors = symbol["usual"], symbol["factors"]
+    place = bin_["index"] - symbol["first_factor"]
     if not 0 <= place < WIDTH:
         symbol["first_factor"], place = bin_["index"], 0
         elapsed = (as_lanes(_MIDDLES)[0] + bin_["index"]) * delta
@@ -96,11 +93,11 @@ def _add_up(symbol: np.void, law: np.void, stamps: int, pull: np.ndarray) -> Non
     symbol["rate"] = above * symbol["per_bin"][VARIANCE]
     today["model"] += symbol["rate"]
     today["unseen"] = 0.0 if stamps else today["unseen"] + symbol["rate"]
-    if found["span"] > 0:  # a kernel's relative variance is 2 ∫k² / span, and ∫k² is 2.5
+    if found["span"] > 0:
         part = above * found["usual_kernel"]
         today["span"] += found["span"]
         today["kernel_mean"] += part
-        today["kernel_var"] += 5 * part * part / min(found["span"], _LONE_SPAN)
+        today["kernel_var"] += measures.KERNEL_VAR * part * part / min(found["span"], _LONE_SPAN)
 
 
 @inline

@@ -10,9 +10,7 @@ from hfsv_stream.reading.files.table import Column, Table, find_column, sampled_
 from hfsv_stream.reading.formats.reader import Columns
 from hfsv_stream.reading.options import Price, ReadOptions
 
-Names = Mapping[
-    str, str
-]  # for each role, its names with spaces between, best first
+Names = Mapping[str, str]  # for each role, its names with spaces between, best first
 
 NAMES: Names = {
     "time": "time timestamp datetime dt ts timeutc timestamputc utctime gmttime localtime "
