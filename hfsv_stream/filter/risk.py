@@ -21,7 +21,6 @@ from hfsv_stream.model.signals import BASIS_POINT
 CHANCES = (0.05, 0.01)
 FITTED_HORIZON = 300.0  # that of a calibration's multiples
 
-_NORMAL_MULTIPLES = (1.960, 2.576)
 _CATCH_UP_SECONDS = 120.0  # a round choice: shorter is more jagged, longer misses more of the day
 _LEAST_BIN_SHARE = 0.1  # of the expected variance: no bin is free of risk
 _STAGGER = 5  # tests under way at once
@@ -61,9 +60,8 @@ class Risks(NamedTuple):
 
 def fill_in(fit: SymbolFit, pooled: Pooled, horizon: float, learnt: np.void) -> None:
     """Fill a `LEARNT` record. Multiples of another horizon are a start, and no evidence."""
-    usual = pooled["multiples"] if fit.model == "market" else _NORMAL_MULTIPLES
     learnt["last_day"] = fit.constants["last_day"]
-    learnt["log_multiples"] = np.log(fit.level.get("multiples", usual))
+    learnt["log_multiples"] = np.log(fit.level.get("multiples", pooled["multiples"]))
     learnt["tests"] = fit.level.get("tests", [0.0])[0] * (horizon == FITTED_HORIZON)
 
 

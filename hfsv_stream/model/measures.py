@@ -11,8 +11,9 @@ the kernel is 4 ∫ far² dx, so a bin's part is never negative; the rest of the
 
 On a coarse grid the price can flicker across one tick for longer than that memory, and the kernel
 counts the flicker as variance (Robert and Rosenbaum 2011). So a second, patient kernel waits for
-several changes of price however long they take. It is too noisy for one day; its ratio to the
-first, over many days, is the `share` of the first that is real.
+several changes of price however long they take, and is relieved of the bounce that it still lets
+through. It is too noisy for one day; its ratio to the first, over many days, is the `share` of the
+first that is real.
 """
 
 import math
@@ -167,7 +168,8 @@ def _step_patient(measures: np.void, move: float, span: float) -> float:
     span = min(measures["waited"], _longest_span(habits, _PATIENT_BIAS))
     near, far = _age(measures["patient_near"], measures["patient_far"], span)
     measures["patient_near"], measures["patient_far"], measures["waited"] = near + move, far, 0.0
-    return move * (move + 2 * (near + far))
+    leak = bounce(habits) * (1 - (1 + span) * math.exp(-span))
+    return move * (move + 2 * (near + far)) - leak
 
 
 @inline

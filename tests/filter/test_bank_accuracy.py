@@ -56,7 +56,9 @@ def test_it_agrees_with_a_plain_twin(model):
         assert gap("log_vol") < 0.02 and gap("iv", np.log) < 0.03
         assert max(gap("log_vol_lo"), gap("log_vol_hi")) < 0.03
         assert max(gap("iv_lo", np.log), gap("iv_hi", np.log)) < 0.065
-    assert gap("price", np.log) < 0.05 * BP
+    # After an unusually large move, `market` shows the likelier explanation and not the mean.
+    apart = np.abs(np.log(found["price"] / plain["price"]))
+    assert np.quantile(apart, 0.9) < 0.05 * BP and apart.max() < 3 * BP * room
     assert gap("log_score") < 0.035 * room
     assert np.nansum(found["log_score"]) == pytest.approx(np.nansum(plain["log_score"]), abs=0.5)
 

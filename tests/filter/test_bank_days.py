@@ -82,11 +82,21 @@ def test_a_spike_is_neither_a_jump_nor_volatility(calm_days, spike, where):
     bins, clean = calm_days[0].copy(), calm_days[1]
     bins["price"][:, where] *= spike
     found = run(MARKET, FIXED, bins)
-    # Few particles take a spike at all, so in about one run of twelve they take it wrongly.
-    doubt = 0.02 if where else 0.1  # a first price that is left at once may have been true
-    assert np.sum(found["jump_var"][:, -1] / clean["iv"][:, -1] > doubt) <= 3
-    assert np.median(found["iv"][:, -1] / clean["iv"][:, -1]) == pytest.approx(1, abs=0.06)
-    assert np.abs(np.log(found["price"] / clean["price"])[:, where + 3 :]).max() < 1e-3
+    doubt = 0.03 if where else 0.15  # a first price that is left at once may have been true
+    assert (found["jump_var"][:, -1] / clean["iv"][:, -1]).max() < doubt
+    assert np.mean(found["iv"][:, -1] / clean["iv"][:, -1]) == pytest.approx(1, abs=0.03)
+    assert np.abs(np.log(found["price"] / clean["price"])[:, where + 1 : where + 60]).max() < 1e-3
+
+
+def test_a_spike_is_no_jump_where_moves_are_expected_to_reverse():
+    """There a jump, and the reversion after it, explain a bad print as well as an outlier does."""
+    named = MARKET | {"reversion": 0.8, "fast_sd": 1.0}
+    bins = simulate(CALM | {"reversion": 0.8}, FIXED, 12, seed=0, count=1200, rate=10).bins
+    clean = run(named, FIXED, bins, particles=128)
+    bins["price"][:, 100::100] *= 1.003
+    found = run(named, FIXED, bins, particles=128)
+    assert (found["jump_var"] - clean["jump_var"])[:, -1].mean() < 0.003**2 / 2  # of eleven
+    assert np.mean(found["iv"][:, -1] / clean["iv"][:, -1]) < 1.15
 
 
 def test_an_outage_widens_the_bands_and_is_not_calm():
@@ -119,20 +129,25 @@ def test_a_move_over_lunch_is_not_counted(named):
     assert moved["price"][602] == pytest.approx(bins["price"][602])
 
 
-@pytest.mark.parametrize(
-    ("nights", "low", "high"), [(1, 0.15, 0.7), (3, 0.15, 0.7), (9000, -0.1, 0.15)]
-)
-def test_a_wild_day_carries_over_the_night_and_fades(nights, low, high):
-    fixed, opening = constants(30.0), []
-    for level in (0.0, 0.7):
+def test_a_wild_day_carries_over_the_night_and_fades():
+    fixed, opening = constants(30.0), np.empty((2, 3))
+    for row, level in enumerate((0.0, 0.7)):
         first, second = (simulate(CALM, fixed, 24, n, level=n * level).bins for n in (0, 1))
         second["day"] += 1
-        bank, later = make_bank(certain_fit(MARKET, fixed), 24, particles=64), second[:, 0].copy()
-        bank.step(np.hstack([first, second]).ravel())
-        later["day"] += nights
-        opening.append(bank.step(later))
-        assert (opening[-1]["iv"] < 0.05 * opening[-1]["iv_close"]).all()
-    assert low < np.mean(opening[1]["log_vol"] - opening[0]["log_vol"]) < high
+        for column, nights in enumerate((1, 3, 9000)):
+            bank, later = (
+                make_bank(certain_fit(MARKET, fixed), 24, particles=64),
+                second[:, 0].copy(),
+            )
+            bank.step(np.hstack([first, second]).ravel())
+            later["day"] += nights
+            found = bank.step(later)
+            assert (found["iv"] < 0.05 * found["iv_close"]).all()
+            opening[row, column] = found["log_vol"].mean()
+    next_day, after_a_weekend, years_later = opening[1] - opening[0]
+    assert 0.3 < next_day < 0.7 and after_a_weekend == pytest.approx(next_day)
+    # This fit has no level of its own, so the wild day is half of all that is known of the usual.
+    assert 0 < years_later < 0.7 * next_day
 
 
 def test_after_a_halt_the_first_price_is_one_that_traded(calm_days):

@@ -96,24 +96,21 @@ def test_with_no_calibration_a_first_day_finds_its_scale():
         )
 
 
-def split_days(seed):
-    first = next(simulate_days(CENT, 1, seed))
-    return [first, *list(simulate_days(replace(CENT, price=10.0), 3, seed))[1:]]
-
-
 @pytest.mark.parametrize("fitted", [1, 2], ids=["after the calibration", "within it"])
 def test_a_split_does_no_harm(fitted):
+    """The third day reads as it does for a stock that was always at $10."""
     ratios = []
-    for days in map(split_days, range(3)):
+    for seed in range(6):
+        steady = list(simulate_days(replace(CENT, price=10.0), 3, seed))
+        days = [next(simulate_days(CENT, 1, seed)), *steady[1:]]
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
             fit = calibrate(days[:fitted])
-        assert ["price changes scale" in str(each.message) for each in caught] == [True] * (
-            fitted - 1
-        )
-        found, truth = run(fit, days[fitted:])
-        ratios.append(found[-1]["iv"][-1] / truth[-1]["iv"][-1])
-    assert np.mean(ratios) == pytest.approx(1, abs=0.2)  # each has an sd near 0.13
+        assert sum("price changes scale" in str(each.message) for each in caught) == fitted - 1
+        found = run(fit, days[fitted:])[0]
+        control = run(calibrate(steady[:fitted]), steady[fitted:])[0]
+        ratios.append(found[-1]["iv"][-1] / control[-1]["iv"][-1])
+    assert np.mean(ratios) == pytest.approx(1, abs=0.12)  # each has an sd near 0.1
 
 
 def test_a_new_tick_among_the_days_is_noticed():

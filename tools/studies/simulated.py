@@ -125,11 +125,13 @@ def row(runs: Sequence[Run], found: Sequence[list[np.ndarray]], skipped: int) ->
         held(e[:-_HORIZON], "iv_ahead", t["iv"][_HORIZON:] - t["iv"][:-_HORIZON]) for e, t in days
     ]
     ratios = closes["iv"] / true_closes["iv"]
+    with_jumps = (closes["iv"] + closes["jump_var"]) / (true_closes["iv"] + true_closes["jump_var"])
     ewma = kept(FOLDER / f"ewma-{runs[-1].name}-{len(days)}", float, lambda: best_ewma_error(runs))
     by_run = ratios.reshape(len(runs), -1).mean(axis=1)
     return [
         f"{ratios.mean() - 1:+.1%}",
         f"{by_run.std(ddof=1) / np.sqrt(len(runs)):.1%}",
+        f"{with_jumps.mean() - 1:+.1%}",
         f"{np.median(np.abs(np.log(ratios))):.3f}",
         f"{held(closes, 'iv', true_closes['iv']).mean():.1%}",
         f"{np.concatenate(ahead).mean():.1%}",
@@ -144,12 +146,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=layout)
     parser.add_argument("--runs", type=int, default=8, help="calibrations of each stock")
     parser.add_argument("--days", type=int, default=25, help="filtered after each")
-    parser.add_argument("--seed", type=int, default=100, help="of the first run; pool.py uses 0")
+    parser.add_argument(
+        "--seed", type=int, default=200, help="of the first run; 0 to 107 were seen"
+    )
     parser.add_argument("--draws", type=int, default=50, help="0 runs to convergence")
     parser.add_argument("--uncalibrated", action="store_true")
     options = parser.parse_args()
-    rows = [["stock", "bias of IV", "s.e.", "its error", "`iv` held", "`iv_ahead` held"]]
-    rows[0] += ["`log_vol` held", "its error", "the best EWMA's"]
+    rows = [["stock", "bias of IV", "s.e.", "with jumps", "its error", "`iv` held"]]
+    rows[0] += ["`iv_ahead` held", "`log_vol` held", "its error", "the best EWMA's"]
     for label, design in STOCKS.items():
         runs = [simulate(design, options.seed + k, options.days) for k in range(options.runs)]
         found = [estimates(run, options.draws or None, options.uncalibrated) for run in runs]

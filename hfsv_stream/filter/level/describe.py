@@ -22,6 +22,10 @@ NOW_SECONDS = 60.0  # "volatility now" is the rate at which variance will accrue
 # deserves more weight than that: this gives it about nine tenths on a thin day.
 _MODEL_VAR = 1.0
 _SHARE_DOUBT = 0.4  # the sd of the log of the kernel's `share`, as a part of that log
+# Two more parts of the variance of log IV, both chosen on the simulator. A day that is worth n
+# squared changes of price is known no better than _GRID_DOUBT / n, since the price is only seen
+# to cross ticks. And a jump too small to be told from an ordinary move counts as IV.
+_GRID_DOUBT, _JUMP_DOUBT = 0.55, 0.001
 _CLOSE_CORR = 0.5  # between the errors of IV so far and of the rest: a round guess
 _MOST_SKEW_VAR = 2.0  # a root mean square lies above the median; this keeps it inside its band
 
@@ -47,6 +51,7 @@ def integrated(symbol: np.void, level_var: float) -> tuple[float, float]:
     iv = weight * realized + (1 - weight) * today["model"]
     unseen_var = (level_var + 1) * (today["unseen"] / today["model"]) ** 2
     var = weight * (kernel_var + weight * unseen_var) + (_SHARE_DOUBT * math.log(share)) ** 2
+    var += _GRID_DOUBT * measures.squared_move(found["habits"]) / today["model"] + _JUMP_DOUBT
     return iv + symbol["inherited"] * (symbol["inherited_day"] == symbol["day"]), var
 
 
