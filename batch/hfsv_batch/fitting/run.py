@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hfsv_batch.fitting import carry_over, priors, units
+from hfsv_batch.fitting import carry_over, modes, priors, units
 from hfsv_batch.fitting.carry_over import KnownDay
 from hfsv_batch.fitting.diagnostics import MAX_RHAT, MIN_ESS, ess, rhat
 from hfsv_batch.fitting.levels import with_level
@@ -30,13 +30,37 @@ _STRIDE = 50  # sweeps between reports of progress, and so between chances to in
 class _Run:
     """All teams of one fit, advanced in step."""
 
-    def __init__(
-        self, traces: list[Trace], pool: ThreadPoolExecutor, progress: Callable[[int, int], None]
-    ) -> None:
-        self.traces, self.pool, self.progress = traces, pool, progress
-        self.done = self.planned = 0
+    def __init__(self, pool: ThreadPoolExecutor, progress: Callable[[int, int], None]) -> None:
+        self.pool, self.progress = pool, progress
+        self.traces: list[Trace] = []
+        self.done = self.planned = self.draws = self.warm_at = 0
+        self._thin = 1
 
-    def advance(self, count: int, sweeps_each: int, work: Callable[[Trace, int], None]) -> None:
+    def begin(self, traces: list[Trace], warm_up: int, wanted: int) -> None:
+        """Warm some new teams up, and take `wanted` draws among them."""
+        self.traces, self._thin = traces, 1
+        self.draws = -(-wanted // sum(len(trace.chains.u) for trace in traces))
+        self.warm_at = self.done + warm_up
+        self.planned = self.warm_at + self.draws
+        self._advance(warm_up, 1, Trace.warm_up)
+        self._sample(self.draws)
+
+    def go_on(self) -> None:
+        """Take a fifth more draws. Thinning keeps their number bounded."""
+        if len(self.traces[0].rows) >= 2 * self.draws:
+            self._thin *= 2
+            for trace in self.traces:
+                trace.halve()
+        self._sample(-(-self.draws // 10) * 2)
+
+    @property
+    def exhausted(self) -> bool:
+        return self.done >= self.warm_at + _PATIENCE * self.draws
+
+    def _sample(self, draws: int) -> None:
+        self._advance(draws, self._thin, lambda trace, step: trace.sample(step, self._thin))
+
+    def _advance(self, count: int, sweeps_each: int, work: Callable[[Trace, int], None]) -> None:
         self.planned = max(self.planned, self.done + count * sweeps_each)
         stride = max(_STRIDE // sweeps_each, 1)
         for start in range(0, count, stride):
@@ -44,9 +68,6 @@ class _Run:
             list(self.pool.map(work, self.traces, [step] * len(self.traces)))
             self.done += step * sweeps_each
             self.progress(self.done, self.planned)
-
-    def sample(self, draws: int, thin: int) -> None:
-        self.advance(draws, thin, lambda trace, step: trace.sample(step, thin))
 
 
 def _warn_of_stillness(constants: dict[str, float], settings: FitSettings) -> None:
@@ -160,36 +181,31 @@ def sample_given(
 ) -> SymbolFit:
     """`sample`, once the `constants` that scale its priors are known."""
     known = carry_over.recall(warm, days, constants, settings)
-    teams = make_teams(
-        days, constants, settings, warm, {n: day.summary for n, day in known.items()}
-    )
-    bins = path_bins(days)[teams[0].hierarchy.sampled]
-    traces = [Trace(team, bins, settings.delta) for team in teams]
-    warm_up = WARM_UP_BY_SUMMARY if known else WARM_UP_FROM_EARLIER if warm else WARM_UP
-    wanted = settings.chains * (settings.draws or KEPT_DRAWS)
-    draws, thin = -(-wanted // sum(len(team.u) for team in teams)), 1
+    summaries = {n: day.summary for n, day in known.items()}
+
+    def begin(run: _Run, start: SymbolFit | None) -> SymbolFit:
+        teams = make_teams(days, constants, settings, start, summaries)
+        bins = path_bins(days)[teams[0].hierarchy.sampled]
+        warm_up = WARM_UP_BY_SUMMARY if known else WARM_UP_FROM_EARLIER if start else WARM_UP
+        wanted = settings.chains * (settings.draws or KEPT_DRAWS)
+        run.begin([Trace(team, bins, settings.delta) for team in teams], warm_up, wanted)
+        return _collect(run.traces, days, known, constants, settings)
+
     with ThreadPoolExecutor(threads) as pool:
-        run = _Run(traces, pool, progress or (lambda done, planned: None))
-        run.planned = warm_up + draws
-        run.advance(warm_up, 1, Trace.warm_up)
-        run.sample(draws, thin)
-        fit = _collect(traces, days, known, constants, settings)
-        while (
-            not settings.draws and _poor(fit.diagnostics) and run.done < warm_up + _PATIENCE * draws
-        ):
-            if len(traces[0].rows) >= 2 * draws:
-                thin *= 2
-                for trace in traces:
-                    trace.halve()
-            run.sample(-(-draws // 10) * 2, thin)
-            fit = _collect(traces, days, known, constants, settings)
+        run = _Run(pool, progress or (lambda done, planned: None))
+        fit = begin(run, warm)
+        if not settings.draws and modes.have_parted(fit):
+            fit = begin(run, modes.likeliest_draw(fit, days, settings.seed))
+        while not settings.draws and _poor(fit.diagnostics) and not run.exhausted:
+            run.go_on()
+            fit = _collect(run.traces, days, known, constants, settings)
 
     if poor := _poor(fit.diagnostics):
         names = ", ".join(poor[:3]) + (f" and {len(poor) - 3} more" if poor[3:] else "")
         warnings.warn(
-            f"{run.done - warm_up} sweeps were not enough for {names}; give more --draws",
+            f"{run.done - run.warm_at} sweeps were not enough for {names}; give more --draws",
             ConvergenceWarning,
             stacklevel=3,
         )
-    summaries = carry_over.keep(teams, known, fit, days, settings)
-    return replace(fit, summaries=summaries)
+    teams = [trace.chains for trace in run.traces]
+    return replace(fit, summaries=carry_over.keep(teams, known, fit, days, settings))

@@ -81,6 +81,7 @@ SHARED = np.dtype(
         ("prices", PRICES),
         ("started", "?"),
         ("unscaled", "?"),  # the particles await enough moves to take their scale from
+        ("own_scale", "f8"),  # the usual move from which they took it; 0 if from a calibration
         ("day", "i8"),
         ("level_var", "f8"),  # of the day's level, given a particle's path
         ("iv", "f8"),

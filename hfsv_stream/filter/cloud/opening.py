@@ -12,6 +12,7 @@ from hfsv_stream.lanes.compiled import inline
 from hfsv_stream.model import general, signals
 
 _CALIBRATED_CHANGES = 30.0  # a calibration's typical move counts as so many live ones
+_RESCALE = 2.0  # the particles' own volatility and noise absorb a smaller change of scale
 
 
 @inline
@@ -57,9 +58,19 @@ def open_day(
     level, level_var = _level_after(latest, mean, var, days)
     particles.scatter(cloud, shared, level, level_var, subkey(latest["key"], -day))
     signals.forget(shared["memory"])
-    shared["started"], shared["day"] = True, day
+    shared["started"], shared["day"], shared["own_scale"] = True, day, 0.0
     prices["wild_move"] = prices["offset"] = prices["settled_var"] = 0.0
     return split
+
+
+@inline
+def needs_scale(shared: np.void) -> bool:
+    """Whether it is time to `take_scale`: a day's first moves may be nothing like the rest."""
+    prices, taken = shared["prices"], shared["own_scale"]
+    if shared["unscaled"]:
+        return prices["changes"] >= general.SURVEYED_CHANGES
+    settled = prices["wild_move"] == 0 and prices["offset"] == 0
+    return taken > 0 and settled and not 1 / _RESCALE < usual_move(prices) / taken < _RESCALE
 
 
 @inline
@@ -77,4 +88,4 @@ def take_scale(cloud: np.ndarray, table: np.ndarray, shared: np.void, key: np.ui
     for k in range(table.shape[1]):
         table[at.STALE_VAR, k], table[at.DRIFT, k] = (general.STALE_WIDTH * move) ** 2, 0.0
     particles.scatter(cloud, shared, fitted["alpha"], general.LEVEL_VAR, key)
-    prices["offset"], shared["unscaled"] = 0.0, False
+    prices["offset"], shared["unscaled"], shared["own_scale"] = 0.0, False, move

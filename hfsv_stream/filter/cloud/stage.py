@@ -9,7 +9,7 @@ from hfsv_stream.filter.cloud import layout as at
 from hfsv_stream.filter.cloud import opening, paper, particles, prices, resampling
 from hfsv_stream.lanes import WIDTH, aligned_zeros, fill, largest, subkey
 from hfsv_stream.lanes.compiled import inline, kernel
-from hfsv_stream.model import general, season, signals
+from hfsv_stream.model import season, signals
 
 _RESAMPLE_BELOW = 0.5  # effective size, as a share of the particles: the customary half
 
@@ -115,7 +115,7 @@ def _step_bin(
     cleaned["continued"] = shared["started"] and shared["day"] == bin_["day"]
     if not cleaned["continued"]:
         cleaned["split"] = _open_day(rows, bin_, cov)
-    if shared["unscaled"] and shared["prices"]["changes"] >= general.SURVEYED_CHANGES:
+    if opening.needs_scale(shared):
         opening.take_scale(cloud, table, shared, subkey(fitted["key"], bin_["time"]))
 
     _read(shared, bin_, current)

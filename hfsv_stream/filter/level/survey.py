@@ -16,6 +16,7 @@ from hfsv_stream.model.level import FINE, TICKS, VARIANCE
 _GUESS_VAR = 4.0  # of the log of the general prior's variance: a day's sd from 0.2% to 11%
 _CHANGE_INFORMATION = 0.25  # what a change of price says of that log
 _SURVEYED_VAR = 0.7  # of the log of a rate, from so few changes and so short a time
+_ONE_CHANGE_VAR = 3.0  # of the log of a variance that rests on one lasting change
 _MOST_BOUNCE = 4.0  # a log: on the coarsest grids, fine squares are some fifty times the variance
 
 
@@ -45,11 +46,16 @@ def _surveyed_var(survey: np.void) -> float:
 
 @inline
 def doubt(symbol: np.void) -> float:
-    """The variance that a survey under way adds to that of log variance."""
-    survey = symbol["survey"]
-    if not (survey["under_way"] and symbol["usual"]["general"]):
+    """What a scale learnt from the ticks alone adds to the variance of log variance."""
+    survey, habits = symbol["survey"], symbol["measures"]["habits"]
+    if not symbol["usual"]["general"]:
         return 0.0
-    return _surveyed_var(survey) + 1 / (1 / _GUESS_VAR + _CHANGE_INFORMATION * survey["changes"])
+    if survey["under_way"]:
+        guess_var = 1 / (1 / _GUESS_VAR + _CHANGE_INFORMATION * survey["changes"])
+        return _surveyed_var(survey) + guess_var
+    # On a coarse grid, hours of flicker amount to only a few lasting changes of price.
+    variance = measures.share(habits) * max(habits["long_kernel"], 0.0)
+    return _ONE_CHANGE_VAR / (1 + variance / (measures.squared_move(habits) + 1e-12))
 
 
 @inline
