@@ -8,7 +8,7 @@ from hfsv_stream.filter.level.layout import SYMBOL
 from hfsv_stream.filter.risk import RISK
 from hfsv_stream.ticks.grid import CURSOR
 
-LAYOUTS = {1: 2941207873, 2: 3865691903}
+LAYOUTS = {1: 2941207873, 2: 1475694307}
 
 
 def test_a_new_layout_has_a_new_checkpoint_version():

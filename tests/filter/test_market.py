@@ -96,6 +96,14 @@ def test_with_no_calibration_a_first_day_finds_its_scale():
         )
 
 
+def test_with_no_calibration_a_wild_first_minute_does_not_spoil_the_day():
+    bins = live_bins([next(simulate_days(STOCKS["wide"], 1, seed=0)).binned(5.0)])
+    bins["price"][:24] *= np.exp(0.004 * np.random.default_rng(0).standard_normal(24))
+    fit = general_fit(MARKET.session_seconds, "trades")
+    pit = ParticleBank(["SIM"], [fit], FilterSettings(5.0), 1.0).step(bins)["pit"][2000:]
+    assert np.mean(np.abs(pit[np.isfinite(pit)] - 0.5) > 0.475) < 0.1
+
+
 @pytest.mark.parametrize("fitted", [1, 2], ids=["after the calibration", "within it"])
 def test_a_split_does_no_harm(fitted):
     """The third day reads as it does for a stock that was always at $10."""
