@@ -120,7 +120,8 @@ def test_any_flipped_bit_or_cut_is_refused(tmp_path):
 def test_other_files_are_refused(tmp_path, saved):
     (tmp_path / "empty.nc").touch()
     (tmp_path / "ticks.csv").write_text("time,price\n")
-    arviz.from_dict({"mu": np.zeros((1, 9))}).to_netcdf(tmp_path / "other.nc")
+    with h5py.File(tmp_path / "other.nc", "w") as file:
+        file["posterior/mu"] = np.zeros((1, 9))
     (tmp_path / "new.nc").write_bytes(saved[0].read_bytes())
     with h5py.File(tmp_path / "new.nc", "r+") as file:
         file.attrs[layout.VERSION_ATTRIBUTE] = layout.VERSION + 1

@@ -29,8 +29,7 @@ COMPARED = (("india", 0), ("india", 8), ("taifex", 0), ("uae-trades", 0), ("uae-
 
 def timed_fit(days: list, session: float, seed: int, warm=None) -> tuple:
     """A fit, and what is kept of it: each quantity's mean, sd and ESS, on its sampled scale."""
-    from hfsv_batch.fitting.run import fit_symbol
-    from hfsv_batch.fitting.settings import FitSettings
+    from hfsv_batch.fitting.run import FitSettings, fit_symbol
 
     began = time.process_time()
     fit = fit_symbol(days, FitSettings(seed=seed), session_seconds=session, warm=warm)
@@ -42,8 +41,7 @@ def timed_fit(days: list, session: float, seed: int, warm=None) -> tuple:
 
 
 def work(file: str, nights: list[str]) -> dict[str, dict]:
-    from hfsv_batch.fitting.run import fit_symbol
-    from hfsv_batch.fitting.settings import FitSettings
+    from hfsv_batch.fitting.run import FitSettings, fit_symbol
     from hfsv_stream.ticks.records import Day
 
     warnings.simplefilter("ignore")

@@ -30,8 +30,7 @@ SYMBOLS, WARM_UP_BINS, TIMED_BINS = 10_000, 10, 30
 
 def calibrated(bins: np.ndarray) -> tuple:
     """A fit to the first days, and the next days' bins, each day's from its first price."""
-    from hfsv_batch.fitting.run import fit_symbol
-    from hfsv_batch.fitting.settings import FitSettings
+    from hfsv_batch.fitting.run import FitSettings, fit_symbol
     from hfsv_stream.ticks.records import Day
 
     parts = np.split(bins, np.flatnonzero(np.diff(bins["day"])) + 1)
