@@ -129,6 +129,7 @@ class Record:
         elif self._rows_file != self._path and size > _QUICK_FOLD and self._has_rows():
             log.info("the newest rows of %s stay in %s for now", self._path, self._rows_file)
         else:
+            self._mend()  # a failed write can leave half a row
             self._fold()
 
     def _has_rows(self) -> bool:
