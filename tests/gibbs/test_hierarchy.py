@@ -109,7 +109,7 @@ def test_the_next_night_agrees_with_a_cold_fit(two_nights):
     # Monte Carlo error gives gaps of up to 0.2, and the summaries' approximation as much again.
     for name, draws in cold.posterior.items():
         assert gap(warm, name) < 0.6, name
-        assert warm.posterior[name].std() == pytest.approx(draws.std(), rel=0.35), name
+        assert stats.iqr(warm.posterior[name]) == pytest.approx(stats.iqr(draws), rel=0.35), name
 
 
 def test_a_summary_serves_only_the_same_ticks_and_options(two_nights):

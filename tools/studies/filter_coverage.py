@@ -17,7 +17,7 @@ import numpy as np
 from hfsv_batch.fitting.run import fit_symbol
 from hfsv_batch.fitting.settings import FitSettings
 from hfsv_stream.filter.bank import ParticleBank
-from hfsv_stream.filter.settings import FilterSettings
+from hfsv_stream.filter.settings import DEFAULT_PARTICLES, FilterSettings
 from hfsv_stream.simulation.days import MARKET, simulate_days
 from hfsv_stream.simulation.design import PAPER, Design
 from tools.results import RESULTS, print_table, remembered
@@ -39,7 +39,7 @@ def one_calibration(design: Design, settings: FitSettings, days: int) -> list[li
     simulated = (next(simulate_days(design, 1, settings.seed, symbol=name)) for name in names)
     past = [next(simulated).binned(settings.delta) for _ in range(CALIBRATION_DAYS)]
     fit = fit_symbol(past, settings, session_seconds=MARKET.session_seconds)
-    filtering = FilterSettings(settings.delta, seed=settings.seed)
+    filtering = FilterSettings(settings.delta, DEFAULT_PARTICLES[settings.model], settings.seed)
     rows = []
     for day in simulated:
         bank = ParticleBank([day.symbol], [fit], filtering, MARKET.seconds_per_year)
