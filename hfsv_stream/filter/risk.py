@@ -61,7 +61,7 @@ class Risks(NamedTuple):
 def fill_in(fit: SymbolFit, pooled: Pooled, horizon: float, learnt: np.void) -> None:
     """Fill a `LEARNT` record. Multiples of another horizon are a start, and no evidence."""
     learnt["last_day"] = fit.constants["last_day"]
-    learnt["log_multiples"] = np.log(fit.level.get("multiples", pooled["multiples"]))
+    learnt["log_multiples"] = np.log(fit.level.get("multiples", np.array(pooled["multiples"])))
     learnt["tests"] = fit.level.get("tests", [0.0])[0] * (horizon == FITTED_HORIZON)
 
 
