@@ -69,7 +69,8 @@ def peer(fit: SymbolFit, bins: np.ndarray, count: int, venv: Path) -> list[float
     prices = np.log(bins["price"] / bins["price"][0]).tolist()
     job = json.dumps({"parameters": parameters, "prices": prices, "particles": count})
     script = Path(__file__).with_name("filter_peer.py")
-    return json.loads(subprocess.check_output([python, script], input=job, text=True))
+    command = [str(python), "-I", str(script)]  # or this folder's particles.py would be imported
+    return json.loads(subprocess.check_output(command, input=job, text=True))
 
 
 def main() -> None:

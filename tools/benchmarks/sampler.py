@@ -24,7 +24,7 @@ import numpy as np
 
 from hfsv_batch.fitting import priors, units
 from hfsv_batch.fitting.diagnostics import ess
-from hfsv_batch.fitting.run import WARM_UP, fit_symbol
+from hfsv_batch.fitting.run import KEPT_DRAWS, WARM_UP, fit_symbol
 from hfsv_batch.fitting.settings import FitSettings
 from hfsv_batch.fitting.start import make_teams
 from hfsv_batch.fitting.survey import survey
@@ -47,7 +47,9 @@ def days_of(design: Design, count: int, delta: float) -> list[Day]:
 
 
 def teams_of(days: Sequence[Day], settings: FitSettings) -> list[Chains]:
-    return make_teams(days, survey(days, settings.delta, MARKET.session_seconds), settings)
+    """The fewest teams that hold the chains. A run to convergence would add some, for its cores."""
+    constants = survey(days, settings.delta, MARKET.session_seconds)
+    return make_teams(days, constants, replace(settings, draws=KEPT_DRAWS))
 
 
 def for_a_while(work: Callable[[], np.ndarray], seconds: float) -> tuple[np.ndarray, float]:

@@ -105,19 +105,20 @@ def _plain_features(each: Replay) -> np.ndarray:
 def regression_alone(replays: Sequence[Replay]) -> dict[str, np.ndarray]:
     """Estimates whose `iv_ahead`, where it is scored, is the plain regression's."""
     features = np.concatenate([_plain_features(each) for each in replays])
-    start = features[:, 2 * len(_MEMORIES) + 1]  # the pattern of the slower squares
+    lengths = [len(each.at) for each in replays]
+    usual = np.repeat([each.patterns.log_rates[1] for each in replays], lengths)
+    start = usual + features[:, 2 * len(_MEMORIES) + 1]  # the slower squares, with their pattern
     problem = Problem.of(replays, start)
     design, logs = problem.centred(features), start.copy()
     for market in set(problem.market):
         own = problem.market == market
         weights = regress(problem, design, start, ~own & (problem.horizon == _AHEAD))
-        logs[own] += design[own] @ weights
-    logs += problem.constants(logs)  # it has no level of its own, and the score ignores levels
-    found = {}
-    parts = np.split(logs, np.cumsum([len(each.at) for each in replays])[:-1])
+        logs[own] += features[own] @ weights  # not `design`, whose centres are hindsight
+    found, unit = {}, FilterSettings.horizon * BASIS_POINT**2
+    parts = np.split(logs, np.cumsum(lengths)[:-1])
     for each, part in zip(replays, parts, strict=True):
         rows, scored = edited(each, lambda pooled: None), each.horizon == _AHEAD
-        rows["iv_ahead"][each.at[scored] - each.fitted] = np.exp(part[scored])
+        rows["iv_ahead"][each.at[scored] - each.fitted] = np.exp(part[scored]) * unit
         found[each.fold.name] = rows
     return found
 
@@ -133,14 +134,15 @@ def main() -> None:
     runs["without the particles"] = lambda fold: edited(raw[fold.name], lambda pooled: None)
     runs["a plain regression alone"] = lambda fold: plain[fold.name]
 
-    rows = [["", "`iv_ahead`", "`log_vol`", "IV error"]]
+    rows = [["", "`iv_ahead`", "`log_vol`", "its band", "IV error"]]
     for label, run in runs.items():
         scores = [score(name, False, run) for name in names]
         ahead, minute = (
             np.mean([against_best(s, span)[1] for s in scores]) for span in ("iv_ahead", "log_vol")
         )
         iv = np.mean([each["iv"]["median_abs_log_ratio"] for each in scores])
-        others = [f"{minute:+.1%}", f"{iv:.3f}"] if "plain" not in label else ["", ""]
+        band = np.mean([each["band"] for each in scores])
+        others = [""] * 3 if "plain" in label else [f"{minute:+.1%}", f"{band:.1f}", f"{iv:.3f}"]
         rows.append([label, f"{ahead:+.1%}", *others])
     print_table("Means over the corpus's sets", rows)
 
