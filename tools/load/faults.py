@@ -146,7 +146,7 @@ def read_only(bench: Bench) -> None:
         (folder / "__pycache__").touch()  # a file in the folder's place stops even root
     environment = {"HOME": os.devnull, "PYTHONPATH": str(copy.parent)}
     ticks = ticks_of(names(1), 1)
-    words = [*HFSV, "stream", "--calibration", bench.calibration(1).resolve()]
+    words = [*HFSV, "stream", "--calibration", bench.calibration(1)]
     with running(words, env=environment, cwd=copy.parent) as stream:
         cpu = stream.cpu_seconds()
         _send_json(stream, ticks)

@@ -79,7 +79,7 @@ class Bench:
 
     def calibration(self, symbols: int, calendar: str = "XNYS") -> Path:
         """Kept between runs, because a large one takes minutes to write."""
-        path = RESULTS / "load" / f"{symbols}-{calendar}.nc"
+        path = RESULTS.resolve() / "load" / f"{symbols}-{calendar}.nc"
         path.parent.mkdir(parents=True, exist_ok=True)
         if not path.exists():
             fits = dict.fromkeys(names(symbols), self._fitted.fits["SIM"])
