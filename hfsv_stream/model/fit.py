@@ -6,6 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from hfsv_stream.model.price import PARTS
+
 Model = Literal["market", "paper"]
 
 MEANINGS = {
@@ -17,10 +19,7 @@ MEANINGS = {
     "rho": "correlation of returns with changes in volatility",
     "fast_theta": "rate at which a burst of volatility fades, per second",
     "fast_sd": "size of bursts: their standard deviation in log volatility",
-    "stale_width": "how far log price can move and still be shown unchanged",
-    "stale_prob": "chance that a very small move is shown unchanged",
-    "tick_clock": "share of variance that arrives with ticks, not with time",
-    "reversion": "how strongly the last few seconds' moves reverse; negative if they go on",
+    **{name: part.meaning for name, part in PARTS.items()},
     "jump_rate": "jumps per second",
     "outlier_prob": "chance that a bin's price is an outlier",
     "level_sd": "standard deviation of a day's own level of log volatility",

@@ -5,9 +5,11 @@ last observation, so that float32 holds them.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from hfsv_stream.lanes import Lanes, fill
 from hfsv_stream.lanes.compiled import inline, kernel
 
 BASIS_POINT = 1e-4
@@ -51,6 +53,29 @@ SIGNAL = np.dtype(
         ("trend", "f4"),  # an average of the moves before this bin, in bp per bin
     ]
 )
+
+
+class Signal(NamedTuple):
+    """What the equations of `model.price` read of a `SIGNAL`, in lanes."""
+
+    stale: Lanes
+    move: Lanes
+    busy: Lanes
+    spread2: Lanes
+    trend: Lanes
+
+
+@inline
+def in_all_lanes(signal: np.void) -> Signal:
+    """One `SIGNAL`, for every particle."""
+    stale, move, busy = fill(signal["stale"]), fill(signal["move"]), fill(signal["busy"])
+    return Signal(stale, move, busy, fill(signal["spread2"]), fill(signal["trend"]))
+
+
+@inline
+def from_rows(days: np.ndarray, j: int) -> Signal:
+    """Bin j of days that lie side by side, with a row for each field of `SIGNAL`."""
+    return Signal(days[2, j], days[3, j], days[4, j], days[5, j], days[6, j])
 
 
 @inline

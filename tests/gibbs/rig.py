@@ -4,12 +4,14 @@ import numpy as np
 from scipy import stats
 from scipy.special import expit
 
+from hfsv_batch.fitting.units import SOURCES
 from hfsv_batch.gibbs import layout as at
 from hfsv_batch.gibbs import prior as laws
 from hfsv_batch.gibbs.hierarchy import Hierarchy
 from hfsv_batch.gibbs.panel import day_data
 from hfsv_batch.gibbs.sweep import Chains
 from hfsv_stream.lanes import WIDTH
+from hfsv_stream.model.price import PARTS
 from hfsv_stream.model.signals import event_variances
 from tests.model.law import Law, constants, make_bins
 
@@ -33,7 +35,7 @@ MARKET_PRIORS = PAPER_PRIORS | {
         at.FAST_SD: (-1.0, 0.4),
         at.STALE_WIDTH: (0.0, 0.4),
         at.STALE_PROB: (0.5, 0.8),
-        at.TICK_CLOCK: (0.0, 1.0),
+        at.PARTS["tick_clock"]: (0.0, 1.0),
         at.REVERSION: (0.15, 0.15),
         at.JUMP_ODDS: (-3.0, 0.6),
         at.OUTLIER_ODDS: (-2.7, 0.6),
@@ -59,15 +61,12 @@ def from_quantiles(market, quantiles):
 
 def normal_scores(market, x):
     """Parameters, by name, mapped so that their priors are standard normal."""
-    names = {k: name for name, k in reversed(vars(at).items()) if name in _PARAMETER_NAMES}
+    names = {k: name for name, k in SOURCES.items()}
     inverse = {None: np.asarray, "log": np.exp, "logit": expit}
     return {
         names[k]: stats.norm.ppf(law.cdf(inverse[link](x[..., k])))
         for k, (_, law, link) in priors_of(market).items()
     }
-
-
-_PARAMETER_NAMES = [n for n, k in vars(at).items() if type(k) is int][: at.PARAMETERS]
 
 
 def law_of(x, day_level=0.0, day_noise=0.0):
@@ -84,7 +83,7 @@ def law_of(x, day_level=0.0, day_noise=0.0):
         fast_sd=np.exp(x[at.FAST_SD]),
         width=np.exp(x[at.STALE_WIDTH]),
         stale_prob=expit(x[at.STALE_PROB]),
-        tick_clock=at.MOST_TICK_CLOCK * expit(x[at.TICK_CLOCK]),
+        tick_clock=PARTS["tick_clock"].most * expit(x[at.PARTS["tick_clock"]]),
         reversion=x[at.REVERSION],
         jump_odds=np.exp(x[at.JUMP_ODDS]),
         outlier_odds=np.exp(x[at.OUTLIER_ODDS]),

@@ -75,8 +75,8 @@ class Joint:
             law, h.clip(-REACH, REACH), slow[1:], events, self.grid, FIXED, self.rng
         )
         rig.put(chains, at.MOVE, np.nan_to_num(prints.move), "data")
-        rig.put(chains, at.STALE, prints.move == 0, "data")
-        rig.put(chains, at.TREND, prints.trend, "data")
+        rig.put(chains, at.SIGNALS["stale"], prints.move == 0, "data")
+        rig.put(chains, at.SIGNALS["trend"], prints.trend, "data")
         return np.nan_to_num(prints.move)
 
     def scores(self):
@@ -161,10 +161,10 @@ class PricesWithoutLeverage(Chains):
 
 class StalePricesAsExact(Chains):
     def draw_prices(self):
-        stale = self.panel.data[:, at.STALE].copy()
-        self.panel.data[:, at.STALE] = 0.0
+        stale = self.panel.data[:, at.SIGNALS["stale"]].copy()
+        self.panel.data[:, at.SIGNALS["stale"]] = 0.0
         super().draw_prices()
-        self.panel.data[:, at.STALE] = stale
+        self.panel.data[:, at.SIGNALS["stale"]] = stale
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,9 @@ def test_the_density_and_its_slopes_are_those_of_a_dense_statement():
         cov = np.exp(2 * x[at.LEVEL_SD]) * special.expit(x[at.LEVEL_MEMORY]) ** lags
         view = u[:VIEW].copy()
         view[at.ALPHA], view[at.NOISE] = x[at.ALPHA] + level[1], np.exp(x[at.NOISE] + noise[1])
-        view[[at.STALE_PROB, at.TICK_CLOCK]] = special.expit(x[[at.STALE_PROB, at.TICK_CLOCK]])
+        view[[at.STALE_PROB, at.PARTS["tick_clock"]]] = special.expit(
+            x[[at.STALE_PROB, at.PARTS["tick_clock"]]]
+        )
         gap = view - summary.centre
         return (
             hierarchy.prior.log_density(x[None])[0]

@@ -109,7 +109,9 @@ def hold_drives(dense, with_feedback=True):
 
 def density(dense, gains):
     constants = dense.chains.constants
-    return dense.run(lambda d, z, p, _: prices.log_density(d, z, p, constants, gains, at.DRIVE))
+    return dense.run(
+        lambda d, z, p, _: prices.log_density(d, z, p, constants, gains, at.DRIVE, True)
+    )
 
 
 @both_models
@@ -130,7 +132,9 @@ def test_a_leap_is_pushed_by_the_slopes_of_that_density(market):
     drives = [rig.get(chains, at.DRIVE + k) for k in range(1 + market)]
     for k, path in enumerate(drives):
         rig.put(chains, at.TRIAL + k, path)
-    slopes = dense.run(lambda d, z, p, _: leaps.leap(d, z, p, chains.constants, gains, 0.0, 1.0))
+    slopes = dense.run(
+        lambda d, z, p, _: leaps.leap(d, z, p, chains.constants, gains, 0.0, 1.0, True)
+    )
 
     either_way = step * np.resize([1, -1], 16)
     for k in range(at.JUMP_ODDS if market else at.FAST_DECAY):

@@ -146,7 +146,9 @@ def grid_of(bins, fixed):
     inside = (seen.cumsum() - seen > 0) & (seen[::-1].cumsum()[::-1] > 0)
     elapsed = (np.arange(len(bins)) + 0.5) * fixed["delta"]
     terms = season.basis(elapsed, elapsed[::-1], fixed["session_seconds"])
-    return Grid(seen, bins["resumed"], inside, data[at.BUSY], data[at.SPREAD2], terms)
+    return Grid(
+        seen, bins["resumed"], inside, data[at.SIGNALS["busy"]], data[at.SIGNALS["spread2"]], terms
+    )
 
 
 def factor(theta, sd, shocks):

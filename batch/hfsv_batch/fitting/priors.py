@@ -16,6 +16,7 @@ from hfsv_batch.fitting.settings import FitSettings
 from hfsv_batch.gibbs import layout as at
 from hfsv_batch.gibbs.prior import Law, Prior, beta, inverse_gamma, normal, truncated_normal
 from hfsv_stream.errors import PriorWarning
+from hfsv_stream.model.price import PARTS, Part
 from hfsv_stream.model.signals import BASIS_POINT
 
 Moments = tuple[float, float]  # a mean and a standard deviation
@@ -98,13 +99,15 @@ def match_truncated_normal(mean: float, sd: float) -> tuple[Law, float]:
 def _market_laws(constants: Mapping[str, float], delta: float) -> dict[int, Law]:
     fast_decay = -math.expm1(-min(delta / _FAST_SECONDS, 2.0))
     bins = constants["session_seconds"] / delta
+
+    def of_price(part: Part) -> Law:
+        unit = constants["typical_move"] / BASIS_POINT if part.kind == "size" else 1.0
+        return normal(part.prior[0] + math.log(unit), part.prior[1])
+
     return {
         at.FAST_DECAY: normal(special.logit(fast_decay), 0.5),
         at.FAST_SD: normal(math.log(0.25), 0.5),
-        at.STALE_WIDTH: normal(math.log(constants["typical_move"] / 2 / BASIS_POINT), 1.0),
-        at.STALE_PROB: normal(0.0, 2.0),
-        at.TICK_CLOCK: normal(-1.0, 2.0),
-        at.REVERSION: normal(0.0, 0.25),
+        **{at.PARTS[name]: of_price(part) for name, part in PARTS.items()},
         at.JUMP_ODDS: normal(math.log(_JUMPS_A_DAY / bins), 0.7),
         at.OUTLIER_ODDS: normal(math.log(1e-4), 0.8),
         at.LEVEL_SD: normal(math.log(0.25), 0.4),

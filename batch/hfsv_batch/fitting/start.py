@@ -15,10 +15,11 @@ from hfsv_batch.gibbs.summaries import Summary
 from hfsv_batch.gibbs.sweep import Chains
 from hfsv_stream.lanes import WIDTH
 from hfsv_stream.model.fit import SymbolFit
+from hfsv_stream.model.price import PARTS
 from hfsv_stream.model.signals import BASIS_POINT, event_variances
 from hfsv_stream.ticks.records import Day
 
-_ZERO_WHEN_OFF = [at.RHO, at.REVERSION]
+_ZERO_WHEN_OFF = [at.RHO, *(at.PARTS[n] for n, part in PARTS.items() if part.kind == "number")]
 _FEWEST_TEAMS = 4  # of a run to convergence: the cores that it can use. Each costs a warm-up.
 _SCATTER = 0.3  # of cold starts: wide enough that R-hat can see chains that have not met
 

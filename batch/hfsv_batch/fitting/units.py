@@ -8,6 +8,7 @@ from scipy.special import expit, logit
 
 from hfsv_batch.gibbs import layout as at
 from hfsv_stream.model.fit import long_run_gain
+from hfsv_stream.model.price import PARTS, Part
 from hfsv_stream.model.signals import BASIS_POINT
 
 # The sampled parameter behind each name in a posterior.
@@ -20,15 +21,24 @@ SOURCES = {
     "rho": at.RHO,
     "fast_theta": at.FAST_DECAY,
     "fast_sd": at.FAST_SD,
-    "stale_width": at.STALE_WIDTH,
-    "stale_prob": at.STALE_PROB,
-    "tick_clock": at.TICK_CLOCK,
-    "reversion": at.REVERSION,
+    **at.PARTS,
     "jump_rate": at.JUMP_ODDS,
     "outlier_prob": at.OUTLIER_ODDS,
     "level_sd": at.LEVEL_SD,
     "level_memory": at.LEVEL_MEMORY,
 }
+
+
+def _named(part: Part, u: np.ndarray) -> np.ndarray:
+    if part.kind == "size":
+        return np.exp(u) * BASIS_POINT
+    return part.most * expit(u) if part.kind == "share" else u
+
+
+def _sampled(part: Part, value: np.ndarray) -> np.ndarray:
+    if part.kind == "size":
+        return np.log(value / BASIS_POINT)
+    return logit(value / part.most) if part.kind == "share" else value
 
 
 def gain(x: np.ndarray) -> np.ndarray:
@@ -53,10 +63,7 @@ def to_posterior(x: np.ndarray, delta: float, floor: float, market: bool) -> dic
         posterior |= {
             "fast_theta": np.logaddexp(0, u[at.FAST_DECAY]) / delta,
             "fast_sd": np.exp(u[at.FAST_SD]),
-            "stale_width": np.exp(u[at.STALE_WIDTH]) * BASIS_POINT,
-            "stale_prob": expit(u[at.STALE_PROB]),
-            "tick_clock": at.MOST_TICK_CLOCK * expit(u[at.TICK_CLOCK]),
-            "reversion": u[at.REVERSION],
+            **{name: _named(PARTS[name], u[k]) for name, k in at.PARTS.items()},
             "jump_rate": np.exp(u[at.JUMP_ODDS]) / delta,
             "outlier_prob": expit(u[at.OUTLIER_ODDS]),
             "level_sd": np.exp(u[at.LEVEL_SD]),
@@ -83,10 +90,7 @@ def from_posterior(draws: Mapping[str, np.ndarray], delta: float, floor: float) 
             x |= {
                 at.FAST_DECAY: np.log(np.expm1(draws["fast_theta"] * delta)),
                 at.FAST_SD: np.log(draws["fast_sd"]),
-                at.STALE_WIDTH: np.log(draws["stale_width"] / BASIS_POINT),
-                at.STALE_PROB: logit(draws["stale_prob"]),
-                at.TICK_CLOCK: logit(draws["tick_clock"] / at.MOST_TICK_CLOCK),
-                at.REVERSION: draws["reversion"],
+                **{k: _sampled(PARTS[n], draws[n]) for n, k in at.PARTS.items() if n in draws},
                 at.JUMP_ODDS: np.log(draws["jump_rate"] * delta),
                 at.OUTLIER_ODDS: logit(draws["outlier_prob"]),
                 at.LEVEL_SD: np.log(draws["level_sd"]),

@@ -78,7 +78,7 @@ class Hamiltonian:
             for left in range(_MARKET_LEAPS if self.hierarchy.market else _LEAPS, 0, -1):
                 halves = 2 if left > 1 else 1
                 trial = self.shape.moved(trial, (step * momentum) @ self.shape.root)
-                point = self._leap(trial, angle, halves * kick)
+                point = self._leap(trial, angle, halves * kick, scored=left == 1)
                 momentum += halves * step / 2 * point.slopes
             ratio = point.density - point.kinetic - np.vecdot(momentum, momentum) / 2 - before
         chance = np.exp(np.minimum(np.where(np.isfinite(ratio), ratio, -np.inf), 0.0))
@@ -117,10 +117,14 @@ class Hamiltonian:
         )
         return energy.sum(axis=1)
 
-    def _leap(self, u: np.ndarray, angle: float = 0.0, kick: float = 0.0) -> _Point:
+    def _leap(
+        self, u: np.ndarray, angle: float = 0.0, kick: float = 0.0, scored: bool = True
+    ) -> _Point:
         data, latent, p = self.panel.data, self.panel.latent, self.panel.parameters(u)
         by_day = self.panel.gather(
-            lambda g: leaps.leap(data[g], latent[g], p[g], self.constants, self.gains, angle, kick)
+            lambda g: leaps.leap(
+                data[g], latent[g], p[g], self.constants, self.gains, angle, kick, scored
+            )
         )
         if self.hierarchy.market:
             events.add_density(u, *self._events, by_day)

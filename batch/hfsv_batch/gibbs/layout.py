@@ -5,6 +5,7 @@ Parameters are unconstrained numbers, for one bin, with prices in basis points.
 
 import numpy as np
 
+from hfsv_stream.model import price
 from hfsv_stream.model.signals import SIGNAL
 
 # Parameters. A chain has one of each.
@@ -17,35 +18,28 @@ from hfsv_stream.model.signals import SIGNAL
     NOISE,  # log of ξ² above its floor
     FAST_DECAY,  # logit(1 − θ) of the fast factor
     FAST_SD,  # log of its stationary sd
-    STALE_WIDTH,  # log w
-    STALE_PROB,  # logit π
-    TICK_CLOCK,  # logit(λ / MOST_TICK_CLOCK)
-    REVERSION,  # k
+    *_OF_PRICE,  # see `model.price.PARTS`
     JUMP_ODDS,  # log odds of a jump against no event
     OUTLIER_ODDS,
     LEVEL_SD,  # log of the stationary sd of the day levels
     LEVEL_MEMORY,  # logit of their correlation from day to day
     DAY_LEVEL,  # these two belong to a lane: the day's departures from ALPHA and NOISE
     DAY_NOISE,
-) = range(18)
-PARAMETERS = DAY_LEVEL
+) = range(14 + len(price.PARTS))
+PARAMETERS, FIRST_PART = DAY_LEVEL, _OF_PRICE[0]
+PARTS = dict(zip(price.PARTS, _OF_PRICE, strict=True))
+STALE_WIDTH, STALE_PROB, REVERSION = (PARTS[n] for n in ("stale_width", "stale_prob", "reversion"))
 OF_FACTORS = (RHO, DECAY, TAU2, FAST_DECAY, FAST_SD)
-MOST_TICK_CLOCK = 0.98  # a bin without ticks keeps some variance
 OFF = -50.0  # the value of a log or a logit whose part the model lacks
 
 # Data: the fields of SIGNAL, in its order, and three more.
+SIGNALS = {field[0]: row for row, field in enumerate(SIGNAL.descr)}
+SEEN, FRESH, MOVE = (SIGNALS[name] for name in ("seen", "fresh", "move"))
 (
-    SEEN,
-    FRESH,
-    STALE,
-    MOVE,
-    BUSY,
-    SPREAD2,
-    TREND,
     INSIDE,  # 1 after the day's first observation, up to its last
     LIVE,  # 1 from that first observation to the close; shorter days are padded
     CLOCK,  # the argument of the time-of-day series
-) = range(len(SIGNAL.descr) + 3)
+) = range(len(SIGNALS), len(SIGNALS) + 3)
 DATA = CLOCK + 1
 
 # Latent paths, which last from sweep to sweep, and then those that each sweep works out anew.

@@ -10,11 +10,11 @@ import math
 import numpy as np
 
 from hfsv_batch.gibbs import layout as at
-from hfsv_batch.gibbs.prices import frictions_of, log_density
+from hfsv_batch.gibbs.prices import PARTS, frictions_of, log_density
 from hfsv_batch.gibbs.volatility import factors
-from hfsv_stream.lanes import WIDTH, Lanes, accumulate, as_lanes, fill, logistic, normals, where
+from hfsv_stream.lanes import WIDTH, Lanes, accumulate, as_lanes, fill, normals, where
 from hfsv_stream.lanes.compiled import inline, kernel
-from hfsv_stream.model import price
+from hfsv_stream.model import price, signals
 
 DENSITY, KINETIC = at.PARAMETERS, at.PARAMETERS + 1  # rows of a leap's result, after the slopes
 _STEP_MEAN, _LOG_SD, _NOISE_VAR = range(at.SCRATCH, at.SCRATCH + 3)  # rows that `_kick` leaves
@@ -36,11 +36,9 @@ def launch(latent: np.ndarray, gains: np.ndarray, moving: int, key: np.uint64) -
 
 
 @inline
-def _push(z: Lanes, k: int, j: int, force: Lanes, mass: float, length: float) -> Lanes:
-    """Kick one velocity by the force that a standard normal would not exert. Gives its energy."""
-    velocity = z[at.VELOCITY + k, j] + length * (force * (1 / mass) + z[at.TRIAL + k, j])
-    z[at.VELOCITY + k, j] = velocity
-    return 0.5 * mass * velocity * velocity
+def _push(z: Lanes, k: int, j: int, force: Lanes, mass: float, length: float) -> None:
+    """Kick one velocity by the force that a standard normal would not exert."""
+    z[at.VELOCITY + k, j] += length * (force * (1 / mass) + z[at.TRIAL + k, j])
 
 
 @inline
@@ -73,14 +71,13 @@ def _kick(
         by_tau += on_slow * eta
 
         slow_force, fast_force = rho * by_mean - eta + tau * on_slow, fill(0.0)
-        energy = _push(z, 0, j + 1, slow_force, slow_mass, length)
+        _push(z, 0, j + 1, slow_force, slow_mass, length)
         if moving > 1:
             shock = z[at.FAST_SHOCK, j + 1]
             by_fast_theta += on_fast * z[at.SCRATCH + 4, j]
             by_fast_tau += on_fast * shock
             fast_force = fast_tau * on_fast - shock
-            energy += _push(z, 1, j + 1, fast_force, fast_mass, length)
-        accumulate(out, KINETIC, energy)
+            _push(z, 1, j + 1, fast_force, fast_mass, length)
         on_slow = score + theta * on_slow - ss * slow_force - fs * fast_force
         on_fast = score + fast_theta * on_fast - sf * slow_force - ff * fast_force
 
@@ -96,29 +93,28 @@ def _kick(
 
 
 @inline
-def _friction_slopes(d: Lanes, z: Lanes, p: Lanes, constants: np.ndarray, out: np.ndarray) -> None:
+def _friction_slopes(
+    d: Lanes, z: Lanes, p: Lanes, constants: np.ndarray, room: np.ndarray, out: np.ndarray
+) -> None:
     """Carry each bin's slopes, which `_kick` left, to the parameters of `model.price`."""
-    _, _, _, noise, width2, tick_clock, _ = frictions_of(p, constants)
-    stale_prob, market = logistic(p[at.STALE_PROB]), constants[0]["market"]
-    by_drift = by_noise = by_reversion = by_clock = by_width = by_prob = fill(0.0)
+    _, _, _, noise, parts = frictions_of(p, constants, room)
+    market, by_part = constants[0]["market"], as_lanes(room)
+    by_drift = by_noise = fill(0.0)
+    for k in range(PARTS):
+        by_part[k] = fill(0.0)
     for j in range(d.shape[1] - 1):
-        by_drift += z[_STEP_MEAN, j]
-        by_noise += z[_NOISE_VAR, j] * (d[at.SPREAD2, j] if market else fill(1.0))
+        signal, by_mean, by_var = signals.from_rows(d, j), z[_STEP_MEAN, j], z[_NOISE_VAR, j]
+        by_drift += by_mean
+        by_noise += by_var * (signal.spread2 if market else fill(1.0))
         if market:
-            move, stale, busy = d[at.MOVE, j], d[at.STALE, j], d[at.BUSY, j]
-            by_reversion -= z[_STEP_MEAN, j] * d[at.TREND, j]
-            by_clock += z[_LOG_SD, j] * busy / (1.0 + tick_clock * busy)
-            shown = price.changed_weight(stale_prob, width2, move)
-            hidden = where(move * move > 0.0, 1.0 / shown - 1.0, 0.0)  # the odds against showing it
-            by_prob += stale - hidden
-            by_width += stale * (1.0 + 2.0 * width2 * z[_NOISE_VAR, j])
-            by_width -= hidden * move * move * (1.0 / width2)
+            slopes = price.slopes(parts, signal, z[_LOG_SD, j], by_mean, by_var)
+            for k in range(PARTS):
+                by_part[k] += slopes[k]
     accumulate(out, at.DRIFT, by_drift)
     accumulate(out, at.NOISE, noise * by_noise)
-    accumulate(out, at.REVERSION, by_reversion)
-    accumulate(out, at.TICK_CLOCK, 0.5 * tick_clock * logistic(-p[at.TICK_CLOCK]) * by_clock)
-    accumulate(out, at.STALE_WIDTH, by_width)
-    accumulate(out, at.STALE_PROB, logistic(-p[at.STALE_PROB]) * by_prob)
+    for k in range(PARTS):
+        row = at.FIRST_PART + k
+        accumulate(out, row, by_part[k] * price.constrain(k, p[row])[1])
 
 
 @kernel
@@ -130,8 +126,12 @@ def leap(
     gains: np.ndarray,
     angle: float,
     kick: float,
+    scored: bool,
 ) -> np.ndarray:
-    """Rotate the trial drives, then kick them. Gives the slopes, the density and the energy."""
+    """Rotate the trial drives, then kick them.
+
+    Gives the slopes and, if `scored`, the density and the energy.
+    """
     z, p, moving = as_lanes(latent), as_lanes(parameters), 2 if constants[0]["market"] else 1
     cos, sin = math.cos(angle), math.sin(angle)
     for k in range(moving if angle else 0):
@@ -140,11 +140,16 @@ def leap(
             z[at.TRIAL + k, j] = cos * place + sin * velocity
             z[at.VELOCITY + k, j] = cos * velocity - sin * place
     out = np.zeros((KINETIC + 1, WIDTH))
-    density = log_density(data, latent, parameters, constants, gains, at.TRIAL)
+    density = log_density(data, latent, parameters, constants, gains, at.TRIAL, scored)
     for lane in range(WIDTH):  # assigning a whole row would take seconds to compile
         out[DENSITY, lane] = density[lane]
     _kick(z, p, gains, moving, kick, out)
-    _friction_slopes(as_lanes(data), z, p, constants, out)
+    _friction_slopes(as_lanes(data), z, p, constants, np.empty(PARTS * WIDTH, np.float32), out)
+    for k in range(moving if scored else 0):
+        for j in range(1, z.shape[1]):
+            accumulate(
+                out, KINETIC, 0.5 * gains[2, k] * z[at.VELOCITY + k, j] * z[at.VELOCITY + k, j]
+            )
     return out
 
 

@@ -18,7 +18,6 @@ from hfsv_stream.lanes import (
     exp,
     fill,
     log,
-    logistic,
     minimum,
     normals,
     sqrt,
@@ -26,42 +25,36 @@ from hfsv_stream.lanes import (
     where,
 )
 from hfsv_stream.lanes.compiled import inline, kernel
-from hfsv_stream.model import price
+from hfsv_stream.model import price, signals
 from hfsv_stream.model.fit import REACH
 from hfsv_stream.model.signals import EVENT_SIZES
 
+PARTS = len(price.PARTS)
 _SMALL_SHARE = EVENT_SIZES[0][0]
 
 
 @inline
-def frictions_of(p: Lanes, constants: np.ndarray) -> tuple[Lanes, ...]:
-    """A lane's level, drift, noise floor, noise, w², λ and k."""
-    return (
-        p[at.ALPHA] + p[at.DAY_LEVEL],
-        p[at.DRIFT],
-        fill(constants[0]["noise_floor"]),
-        exp(p[at.NOISE] + p[at.DAY_NOISE]),
-        exp(2.0 * p[at.STALE_WIDTH]),
-        at.MOST_TICK_CLOCK * logistic(p[at.TICK_CLOCK]),
-        p[at.REVERSION],
-    )
+def frictions_of(p: Lanes, constants: np.ndarray, room: np.ndarray) -> tuple:
+    """A lane's level, drift, noise floor, noise and `price.Values`, which are left in `room`."""
+    rows = as_lanes(room)
+    for k in range(PARTS):
+        rows[k] = price.constrain(k, p[at.FIRST_PART + k])[0]
+    floor, noise = fill(constants[0]["noise_floor"]), exp(p[at.NOISE] + p[at.DAY_NOISE])
+    return p[at.ALPHA] + p[at.DAY_LEVEL], p[at.DRIFT], floor, noise, price.values(rows)
 
 
 @inline
 def _step(
-    d: Lanes, z: Lanes, j: int, market: bool, frictions: tuple[Lanes, ...], both_factors: Lanes
+    d: Lanes, z: Lanes, j: int, market: bool, frictions: tuple, both_factors: Lanes
 ) -> tuple[Lanes, ...]:
     """Bin j's h, σ, drift and noise variance."""
-    level, drift, floor, noise, width2, tick_clock, reversion = frictions
+    level, drift, floor, noise, parts = frictions
     h = clip(level + both_factors + (z[at.SEASON, j] if market else fill(0.0)), -REACH, REACH)
     if not market:
         return h, exp(h), drift, floor + noise
-    return (
-        h,
-        price.step_sd(h, tick_clock, d[at.BUSY, j]),
-        price.step_drift(drift, reversion, d[at.TREND, j]),
-        price.noise_var(floor, noise, d[at.SPREAD2, j]) + width2 * d[at.STALE, j],
-    )
+    signal = signals.from_rows(d, j)
+    sigma, drift, noise = price.step(parts, signal, h, drift, floor, noise)
+    return h, sigma, drift, noise + parts.stale_var * signal.stale
 
 
 @kernel
@@ -71,7 +64,8 @@ def describe_steps(
     """Run the factors forward from their shocks, and write each bin's normal laws."""
     d, z, p = as_lanes(data), as_lanes(latent), as_lanes(parameters)
     theta, tau, rho, slow_sd, fast_theta, fast_tau, fast_sd = factors(p)
-    frictions, market = frictions_of(p, constants), constants[0]["market"]
+    frictions = frictions_of(p, constants, np.empty(PARTS * WIDTH, np.float32))
+    market = constants[0]["market"]
     slow, fast = slow_sd * z[at.SLOW_SHOCK, 0], fast_sd * z[at.FAST_SHOCK, 0]
     for j in range(d.shape[1] - 1):
         eta = z[at.SLOW_SHOCK, j + 1]
@@ -102,17 +96,20 @@ def log_density(
     constants: np.ndarray,
     gains: np.ndarray,
     drives: int,
+    scored: bool,
 ) -> np.ndarray:
     """log p(y, drives | parameters, events) of each lane, with the price integrated out.
 
     `drives` is the first of the two rows that hold them; `feedback` says what they are. For the
-    `TRIAL` rows, the pass also leaves what the gradient needs.
+    `TRIAL` rows, the pass also leaves what the gradient needs. That alone is quicker to find:
+    unless `scored`, the result is zero.
     """
     d, z, p = as_lanes(data), as_lanes(latent), as_lanes(parameters)
     theta, tau, rho, slow_sd, fast_theta, fast_tau, fast_sd = factors(p)
-    frictions, market = frictions_of(p, constants), constants[0]["market"]
-    stale_prob, width2 = logistic(p[at.STALE_PROB]), frictions[4]
-    stale_weight = price.unchanged_weight(stale_prob, width2)
+    frictions = frictions_of(p, constants, np.empty(PARTS * WIDTH, np.float32))
+    market = constants[0]["market"]
+    parts = frictions[4]
+    stale_weight = price.unchanged_weight(parts)
     (ss, sf), (fs, ff) = gains[0], gains[1]
     slow, fast = slow_sd * z[at.SLOW_SHOCK, 0], fast_sd * z[at.FAST_SHOCK, 0]
     mean = var = shock = fill(0.0)
@@ -122,13 +119,11 @@ def log_density(
         seen, fresh, move = d[at.SEEN, j], d[at.FRESH, j], d[at.MOVE, j]
         eta = z[drives, j + 1] - ss * slow - sf * fast
         _, sigma, drift, noise = _step(d, z, j, market, frictions, slow + fast)
-        step, weight = (1.0 - rho * rho) * sigma * sigma + fresh, fill(1.0)
+        step = (1.0 - rho * rho) * sigma * sigma + fresh
         if drives == at.TRIAL:
             z[at.SCRATCH + 3, j], z[at.SCRATCH + 4, j] = slow, fast
         if market:
             step, noise = step + z[at.JUMP, j], noise + z[at.OUTLIER, j]
-            moved = price.changed_weight(stale_prob, width2, move)
-            weight = where(d[at.STALE, j] > 0.0, stale_weight, moved)
             shock = z[drives + 1, j + 1] - fs * slow - ff * fast
             fast = fast_theta * fast + fast_tau * shock
         slow = theta * slow + tau * eta
@@ -136,8 +131,14 @@ def log_density(
         mean, var, surprise, precision = _observe(
             mean + (drift + rho * sigma * eta), var + step, move, noise, seen
         )
-        term = log(precision * weight * weight + 1e-30) - surprise * surprise * precision
-        accumulate(sums, 0, where(fresh > 0.0, 0.0, seen) * term - eta * eta - shock * shock)
+        if scored:
+            signal, weight = signals.from_rows(d, j), fill(1.0)
+            if market:
+                weight = where(
+                    signal.stale > 0.0, stale_weight, price.changed_weight(parts, signal)
+                )
+            term = log(precision * weight * weight + 1e-30) - surprise * surprise * precision
+            accumulate(sums, 0, where(fresh > 0.0, 0.0, seen) * term - eta * eta - shock * shock)
         if drives == at.TRIAL:
             z[at.SLOW_SHOCK, j + 1], z[at.FAST_SHOCK, j + 1], z[at.SIGMA, j] = eta, shock, sigma
             z[at.SCRATCH, j], z[at.SCRATCH + 2, j] = surprise * precision, precision

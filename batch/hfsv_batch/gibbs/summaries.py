@@ -17,8 +17,9 @@ import numpy as np
 from scipy.special import expit
 
 from hfsv_batch.gibbs import layout as at
+from hfsv_stream.model import price
 
-_SHARES = slice(at.STALE_PROB, at.TICK_CLOCK + 1)
+_SHARES = [k for name, k in at.PARTS.items() if price.PARTS[name].kind == "share"]
 _STEP = 0.02  # of a difference: short beside any posterior sd, and long beside float32's rounding
 
 

@@ -173,7 +173,7 @@ class Chains:
             p = panel.parameters(self.u + change * (np.arange(self.u.shape[1]) == at.ALPHA))
             return panel.gather(
                 lambda g: prices.log_density(
-                    panel.data[g], panel.latent[g], p[g], self.constants, gains, at.DRIVE
+                    panel.data[g], panel.latent[g], p[g], self.constants, gains, at.DRIVE, True
                 )
             ).mean()
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hfsv_stream.model import season
+from hfsv_stream.model import price, season
 from hfsv_stream.model.signals import MEMORY, SCALES, SIGNAL
 
 # A particle. The first five rows are those whose joint moments the filter takes.
@@ -30,12 +30,10 @@ MOMENTS, FIELDS = IV + 1, NOISE_VAR + 1
     RHO,
     FAST_THETA,
     FAST_TAU,
-    STALE_VAR,  # w²
-    STALE_PROB,
-    TICK_CLOCK,
-    REVERSION,
-) = range(10)
-PARAMETERS = REVERSION + 1
+    PARTS,  # the first of `model.price.Values`
+) = range(7)
+PARAMETERS = PARTS + len(price.PARTS)
+STALE_VAR = PARTS + price.Values._fields.index("stale_var")
 DRAWS = 256
 
 # What a calibration says of a symbol as a whole: posterior means, unless named otherwise.

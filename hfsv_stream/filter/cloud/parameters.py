@@ -8,7 +8,7 @@ import numpy as np
 from hfsv_stream.calibration.reader import evenly_spaced
 from hfsv_stream.filter.cloud import layout as at
 from hfsv_stream.filter.settings import FilterSettings
-from hfsv_stream.model import signals
+from hfsv_stream.model import price, signals
 from hfsv_stream.model.fit import DAY_NOISE_SD, MOST_SLOW_SD, SymbolFit, long_run_gain
 from hfsv_stream.model.general import is_general
 from hfsv_stream.model.signals import BASIS_POINT
@@ -81,9 +81,9 @@ def _fill_in_market(
     rate = draws["fast_theta"] * delta
     table[at.FAST_THETA] = np.exp(-rate)
     table[at.FAST_TAU] = draws["fast_sd"] * np.sqrt(-np.expm1(-2 * rate))
-    table[at.STALE_VAR] = (draws["stale_width"] / BASIS_POINT) ** 2
-    table[at.STALE_PROB], table[at.TICK_CLOCK] = draws["stale_prob"], draws["tick_clock"]
-    table[at.REVERSION] = draws["reversion"]
+    for row, (name, part) in enumerate(price.PARTS.items(), at.PARTS):
+        value = draws.get(name, 0.0)  # a fit from before a part has it switched off
+        table[row] = (value / BASIS_POINT) ** 2 if part.kind == "size" else value
 
     fitted["season"] = draws["season"].mean(axis=0)
     fitted["fast_var"] = np.mean(draws["fast_sd"] ** 2)

@@ -66,25 +66,23 @@ def scatter(
 
 
 @inline
-def in_lanes(fitted: np.void, current: np.void) -> tuple[Lanes, ...]:
+def in_lanes(fitted: np.void, current: np.void) -> tuple:
     """What `predict` needs of a bin, read once for all particles."""
-    signal = current["signal"]
-    busy, trend, spread2 = fill(signal["busy"]), fill(signal["trend"]), fill(signal["spread2"])
-    return fill(current["season"]), busy, trend, spread2, fill(fitted["noise_floor"])
+    signal = signals.in_all_lanes(current["signal"])
+    return signal, fill(current["season"]), fill(fitted["noise_floor"])
 
 
 @inline
 def predict(
-    c: Lanes, p: Lanes, i: int, market: bool, bin_: tuple[Lanes, ...], eta: Lanes
+    c: Lanes, p: Lanes, i: int, market: bool, bin_: tuple, eta: Lanes
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """For particles `i`: the bin's σ², the price's mean and variance, and the noise's variance."""
-    season, busy, trend, spread2, floor = bin_
+    signal, season, floor = bin_
     k = i % (at.DRAWS // WIDTH)
     rho, drift, noise = p[at.RHO, k], p[at.DRIFT, k], c[at.NOISE_VAR, i]
     if market:
-        sigma = price.step_sd(c[at.SLOW, i] + c[at.FAST, i] + season, p[at.TICK_CLOCK, k], busy)
-        drift = price.step_drift(drift, p[at.REVERSION, k], trend)
-        noise = price.noise_var(floor, noise, spread2)
+        h, parts = c[at.SLOW, i] + c[at.FAST, i] + season, price.values(p[at.PARTS :, k])
+        sigma, drift, noise = price.step(parts, signal, h, drift, floor, noise)
     else:
         sigma, noise = exp(c[at.SLOW, i]), noise + floor
     var = c[at.PRICE_VAR, i] + (1.0 - rho * rho) * sigma * sigma + _LEAST_VAR
@@ -168,12 +166,11 @@ def advance(
                 var += where(u < 0.5, fitted["event_small"], where(u < 1.0, signals.DIFFUSE, 0.0))
         elif seen:
             shown = fill(1.0)  # the chance of this price being shown, over its normal density
+            parts = price.values(p[at.PARTS :, k])
             if market and stale:
-                noise += p[at.STALE_VAR, k]
-                shown = price.unchanged_weight(p[at.STALE_PROB, k], p[at.STALE_VAR, k])
+                noise, shown = noise + parts.stale_var, price.unchanged_weight(parts)
             elif market:
-                shown = price.changed_weight(p[at.STALE_PROB, k], p[at.STALE_VAR, k], move)
-                shown = maximum(shown, 1e-6)
+                shown = maximum(price.changed_weight(parts, bin_[0]), 1e-6)
             surprise, precision = move - mean, 1.0 / (var + noise)
             chi2 = surprise * surprise * precision
             height, exponent = shown * sqrt(precision), -0.5 * chi2

@@ -20,7 +20,7 @@ from hfsv_stream.lanes import (
     where,
 )
 from hfsv_stream.lanes.compiled import inline
-from hfsv_stream.model import signals
+from hfsv_stream.model import price, signals
 from hfsv_stream.model.signals import BASIS_POINT
 
 _PIT_PARTICLES = 256  # a larger cloud is thinned to about this many, which is one for each draw
@@ -56,10 +56,10 @@ def pit(cloud: np.ndarray, table: np.ndarray, fitted: np.void, current: np.void)
         var += noise
         chance = _normal_cdf((move - mean) / sqrt(var))
         if fitted["market"]:
-            k = i % (at.DRAWS // WIDTH)
-            precision = 1.0 / (var + p[at.STALE_VAR, k])
-            narrowed = p[at.STALE_VAR, k] * precision
-            atom = p[at.STALE_PROB, k] * sqrt(narrowed) * exp(-0.5 * mean * mean * precision)
+            parts = price.values(p[at.PARTS :, i % (at.DRAWS // WIDTH)])
+            precision = 1.0 / (var + parts.stale_var)
+            narrowed = parts.stale_var * precision
+            atom = parts.stale_prob * sqrt(narrowed) * exp(-0.5 * mean * mean * precision)
             chance += atom * (passed - _normal_cdf((move - narrowed * mean) / sqrt(narrowed * var)))
         below += c[at.WEIGHT, i] * chance
         mass += c[at.WEIGHT, i]
