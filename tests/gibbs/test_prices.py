@@ -157,7 +157,12 @@ def test_a_leap_is_pushed_by_the_slopes_of_that_density(market):
 @both_models
 def test_returns_are_drawn_from_their_conditional(market):
     dense, events = awkward(market, 16_384)
-    iv, jump_var, jump_count, outlier_count = dense.run(prices.draw_returns)[:4]
+
+    def draw(data, latent, parameters, key):
+        prices.draw_steps(data, latent, parameters, key)
+        return prices.take_out_jumps(data, latent, parameters, ~key)
+
+    iv, jump_var, jump_count, outlier_count = dense.run(draw)
     returns, jumps, moves = dense.maps(*events)
     drawn = rig.get(dense.chains, at.RETURN)[:-1, :, 0].T
     rig.assert_normal(drawn, *rig.conditional(returns, moves, dense.moves))

@@ -20,7 +20,7 @@ from hfsv_stream.model.fit import SymbolFit
 from hfsv_stream.ticks.records import Day
 
 KEPT_DRAWS = 500  # per chain, when sampling to convergence
-WARM_UP, WARM_UP_FROM_EARLIER, WARM_UP_BY_SUMMARY = 70, 55, 35  # sweeps
+WARM_UP, WARM_UP_FROM_EARLIER, WARM_UP_BY_SUMMARY = 50, 45, 35  # sweeps
 
 _PATIENCE = 16  # the most sweeps for each draw that is kept
 _UNSAFE_ZERO_SHARE = 0.2

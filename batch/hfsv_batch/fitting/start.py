@@ -21,6 +21,8 @@ from hfsv_stream.ticks.records import Day
 
 _ZERO_WHEN_OFF = [at.RHO, *(at.PARTS[n] for n, part in PARTS.items() if part.kind == "number")]
 _FEWEST_TEAMS = 4  # of a run to convergence: the cores that it can use. Each costs a warm-up.
+# Of a typical move's square. A chain that starts with less noise is slow to find more.
+_VISIBLE_NOISE = 0.15
 _SCATTER = 0.3  # of cold starts: wide enough that R-hat can see chains that have not met
 
 
@@ -79,7 +81,11 @@ def make_teams(
 
     rng = np.random.default_rng(settings.seed)
     u = np.zeros((count * each, hierarchy.places.size))
-    u[:, : at.PARAMETERS] = _cold(prior, _from_the_data(constants, bin_sd), len(u), rng)
+    given = _from_the_data(constants, bin_sd)
+    if hierarchy.market and prior.free[at.NOISE] and prior.laws[at.NOISE].u2:
+        visible = math.log(_VISIBLE_NOISE * (constants["typical_move"] / BASIS_POINT) ** 2)
+        given[at.NOISE] = max(prior.normal(at.NOISE)[0], visible)
+    u[:, : at.PARAMETERS] = _cold(prior, given, len(u), rng)
     if warm is not None:
         chain, draw = (rng.integers(n, size=len(u)) for n in warm.posterior["mu"].shape)
         earlier = {name: np.asarray(v[chain, draw], float) for name, v in warm.posterior.items()}

@@ -5,21 +5,22 @@ curvature given the drives.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hfsv_batch.gibbs import events, feedback, leaps
+from hfsv_batch.gibbs import events, feedback, leaps, warp
 from hfsv_batch.gibbs import layout as at
 from hfsv_batch.gibbs.hierarchy import Hierarchy
 from hfsv_batch.gibbs.panel import Panel
 from hfsv_batch.gibbs.shape import Shape
 
 # These gave the most effective draws a second, over liquid and thin symbols of the corpus.
-_LEAPS, _MARKET_LEAPS = 4, 14
+_LEAPS, _MARKET_LEAPS = 4, 22
 # An unknown's step in sds, over the drives' angle. The factors' parameters have furthest to go,
 # since the drives hold them far tighter than the ticks do.
-_PACE, _SLOW_PACE = 0.6, 2.0
+_PACE, _SLOW_PACE = 0.5, 2.0
 _WIDEST_ANGLE, _TARGET_RATE = 0.7, 0.75
 
 _FAR = 4.0  # a chain that meets a steeper slope than this, per sd, is not in the posterior yet
@@ -39,13 +40,13 @@ class Hamiltonian:
 
     def __init__(
         self,
+        days: Sequence[np.ndarray],
         panel: Panel,
         constants: np.ndarray,
         hierarchy: Hierarchy,
         counts: np.ndarray,
-        chances: np.ndarray,
     ) -> None:
-        """`counts` and `chances` are those of `events`; the caller keeps the counts up to date."""
+        """`counts` are the days' numbers of `events`, which the caller keeps up to date."""
         self.panel, self.constants, self.hierarchy = panel, constants, hierarchy
         self.gains, self.angle = feedback.NO_FEEDBACK, 0.3
         places = hierarchy.places
@@ -53,10 +54,13 @@ class Hamiltonian:
         rest = np.setdiff1d(np.flatnonzero(hierarchy.free), [*slow, *places.terms]).tolist()
         self.shape = Shape(slow + rest)
         self._paces = np.repeat([_SLOW_PACE, _PACE], [len(slow), len(rest)])
-        self._events, self._moving = (counts, chances), 2 if hierarchy.market else 1
+        self._events, self._moving = (counts, events.chances(days)), 2 if hierarchy.market else 1
         self._levels, self._noises = (
             own[hierarchy.sampled] for own in (places.levels, places.noises)
         )
+        self._warp = None
+        if hierarchy.market and hierarchy.free[at.NOISE]:
+            self._warp = places.noises, warp.log_knee(days, places.days)
 
     def move(
         self, u: np.ndarray, rng: np.random.Generator, adapt: float
@@ -70,10 +74,11 @@ class Hamiltonian:
         step, kick = self._paces * angle, math.tan(angle / 2)
         kinetic = self._launch(rng)
         momentum = rng.standard_normal((len(u), len(self.shape.root)))
-        first = point = self._leap(u, 0.0, kick)
+        trial = self._warped(u)
+        first = point = self._leap(trial, 0.0, kick)
         before = first.density - kinetic - np.vecdot(momentum, momentum) / 2
 
-        trial, momentum = u, momentum + step / 2 * first.slopes
+        momentum += step / 2 * first.slopes
         with np.errstate(all="ignore"):  # a trajectory that diverges is simply refused
             for left in range(_MARKET_LEAPS if self.hierarchy.market else _LEAPS, 0, -1):
                 halves = 2 if left > 1 else 1
@@ -87,17 +92,18 @@ class Hamiltonian:
         for latent, accepted in zip(self.panel.latent, self.panel.spread(accept), strict=True):
             leaps.land(latent, self._moving, accepted)
         self.angle = min(self.angle * np.exp(adapt * (chance.mean() - _TARGET_RATE)), _WIDEST_ANGLE)
-        return np.where(accept, trial, u), first.by_day
+        return np.where(accept, self._unwarped(trial), u), first.by_day
 
     def reshape(self, u: np.ndarray, weight: float, rng: np.random.Generator) -> np.ndarray:
         """Measure the curvature at `u`. Gives `u`, with any chain that is far out moved in."""
         self._launch(rng)
-        moved = self.shape.moved
+        moved, u = self.shape.moved, self._warped(u)
+
+        def slopes_at(step: np.ndarray) -> np.ndarray:
+            return self._leap(moved(u, step), scored=False).slopes
+
         with np.errstate(all="ignore"):
-            bends = [
-                (self._leap(moved(u, -row)).slopes - self._leap(moved(u, row)).slopes) / 2
-                for row in self.shape.root
-            ]
+            bends = [(slopes_at(-row) - slopes_at(row)) / 2 for row in self.shape.root]
             curvature = np.nan_to_num(bends, posinf=0.0, neginf=0.0).mean(axis=1)
             self.shape.learn((curvature + curvature.T) / 2, weight)
 
@@ -107,7 +113,13 @@ class Hamiltonian:
                 trial = moved(u, share * newton)
                 better = far & (self._leap(trial).density > here.density)
                 u, far = np.where(better[:, None], trial, u), far & ~better
-        return u
+        return self._unwarped(u)
+
+    def _warped(self, u: np.ndarray) -> np.ndarray:
+        return warp.to_warped(u, *self._warp) if self._warp else u
+
+    def _unwarped(self, warped: np.ndarray) -> np.ndarray:
+        return warp.from_warped(warped, *self._warp) if self._warp else warped
 
     def _launch(self, rng: np.random.Generator) -> np.ndarray:
         latent = self.panel.latent
@@ -118,8 +130,9 @@ class Hamiltonian:
         return energy.sum(axis=1)
 
     def _leap(
-        self, u: np.ndarray, angle: float = 0.0, kick: float = 0.0, scored: bool = True
+        self, warped: np.ndarray, angle: float = 0.0, kick: float = 0.0, scored: bool = True
     ) -> _Point:
+        u = self._unwarped(warped)
         data, latent, p = self.panel.data, self.panel.latent, self.panel.parameters(u)
         by_day = self.panel.gather(
             lambda g: leaps.leap(
@@ -133,6 +146,8 @@ class Hamiltonian:
         slopes[:, : at.PARAMETERS] += sums[: at.PARAMETERS].T
         slopes[:, self._levels] += by_day[at.ALPHA]
         slopes[:, self._noises] += by_day[at.NOISE]
+        if self._warp:
+            warp.change_variable(u, *self._warp, density, slopes)
         along = slopes[:, self.shape.which] @ self.shape.root.T
         return _Point(
             density + sums[leaps.DENSITY], sums[leaps.KINETIC], along, by_day[: at.PARAMETERS]

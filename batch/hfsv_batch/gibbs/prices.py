@@ -211,17 +211,14 @@ def draw_events(
 
 
 @kernel
-def draw_returns(
+def draw_steps(
     data: np.ndarray, latent: np.ndarray, parameters: np.ndarray, key: np.uint64
-) -> np.ndarray:
-    """Draw the price path, as returns, and give each lane's sums over the day.
+) -> None:
+    """Draw the price path. It is left in `RETURN`, as steps that still hold their jumps.
 
     The forward filter runs on steps and observations perturbed by their own noise; smoothing
     those backwards gives an exact draw (Durbin and Koopman 2002), and gives it as steps, where
     differencing a float32 path would lose the small ones.
-
-    Returns:
-        Rows of integrated variance, squared jumps, the number of jumps and that of outliers.
     """
     d, z = as_lanes(data), as_lanes(latent)
     rho = factors(as_lanes(parameters))[2]
@@ -245,19 +242,35 @@ def draw_returns(
         z[at.SCRATCH, j] = surprise * precision
         z[at.SCRATCH + 1, j] = where(seen > 0.0, noise * precision, 1.0)
 
-    sums = np.zeros((4, WIDTH))
     pull = fill(0.0)
     for j in range(bins - 1, -1, -1):
-        sigma, diffusion, jump = z[at.SIGMA, j], z[at.STEP_VAR, j], z[at.JUMP, j]
         pull = z[at.SCRATCH, j] + z[at.SCRATCH + 1, j] * pull
-        shock = z[at.RETURN, j] + (diffusion + jump) * pull
-        if anywhere(jump > 0.0):  # split the step into its two parts
+        lean = rho * z[at.SIGMA, j] * z[at.SLOW_SHOCK, j + 1]
+        z[at.RETURN, j] += (z[at.STEP_VAR, j] + z[at.JUMP, j]) * pull + lean
+
+
+@kernel
+def take_out_jumps(
+    data: np.ndarray, latent: np.ndarray, parameters: np.ndarray, key: np.uint64
+) -> np.ndarray:
+    """Draw each jump's size, and take it from its step.
+
+    Returns:
+        Rows of integrated variance, squared jumps, the number of jumps and that of outliers.
+    """
+    d, z = as_lanes(data), as_lanes(latent)
+    rho = factors(as_lanes(parameters))[2]
+    sums = np.zeros((4, WIDTH))
+    for j in range(d.shape[1] - 1):
+        sigma, jump = z[at.SIGMA, j], z[at.JUMP, j]
+        if anywhere(jump > 0.0):
+            diffusion = (1.0 - rho * rho) * sigma * sigma
             share = jump / (diffusion + jump)
-            size = share * shock + sqrt(share * diffusion) * normals(key, bins + j)[0]
-            shock -= size
+            shock = z[at.RETURN, j] - rho * sigma * z[at.SLOW_SHOCK, j + 1]
+            size = share * shock + sqrt(share * diffusion) * normals(key, j)[0]
+            z[at.RETURN, j] -= size
             accumulate(sums, 1, size * size)
             accumulate(sums, 2, where(jump > 0.0, 1.0, 0.0))
-        z[at.RETURN, j] = shock + rho * sigma * z[at.SLOW_SHOCK, j + 1]
         accumulate(sums, 0, d[at.LIVE, j] * sigma * sigma)
         accumulate(sums, 3, where(z[at.OUTLIER, j] > 0.0, 1.0, 0.0))
     return sums

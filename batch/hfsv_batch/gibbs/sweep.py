@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hfsv_batch.gibbs import events, feedback, levels, mixture, prices, volatility
+from hfsv_batch.gibbs import bursts, feedback, levels, mixture, prices, volatility
 from hfsv_batch.gibbs import layout as at
 from hfsv_batch.gibbs.hamiltonian import Hamiltonian
 from hfsv_batch.gibbs.hierarchy import Hierarchy
@@ -19,7 +19,8 @@ from hfsv_batch.gibbs.walk import Walk
 from hfsv_stream.errors import InputError
 
 # The warm-up sweeps at which curvatures are measured, and the weight that each measure gets.
-_RESHAPE_AT = dict.fromkeys((0, 1, 2, 4, 7, 12), 1.0) | {20: 0.7, 32: 0.6, 50: 0.5}
+_RESHAPE_AT = dict.fromkeys((0, 1, 2, 4, 7, 12), 1.0) | {20: 0.7, 32: 0.6}
+_LEVELS_EVERY = 2  # sweeps; the draw is dear, and its unknowns are far from the slowest
 _DIFFERENCES_EVERY = 4  # sweeps; the factors' slopes cost two passes each
 
 
@@ -57,10 +58,9 @@ class Chains:
 
         self._tuning = False
         self._bins_a_day = np.mean([day[at.INSIDE].sum() for day in days])
-        self._hamiltonian = Hamiltonian(
-            self.panel, constants, hierarchy, self.events, events.chances(days)
-        )
-        self._walk = Walk(factors, steps=max(len(factors) - 2, 2))
+        self._hamiltonian = Hamiltonian(days, self.panel, constants, hierarchy, self.events)
+        again = [at.RHO] if at.RHO in factors else []  # the drives hold it tightest
+        self._walk = Walk(factors, turns=factors + again)
 
     def sweep(self, tune: bool = False) -> None:
         """Draw everything once. Warm-up sweeps `tune` the Metropolis blocks."""
@@ -69,7 +69,8 @@ class Chains:
         self.draw_prices()
         self.draw_components()
         self.draw_factor_parameters()
-        self.draw_levels()
+        if self.sweeps % _LEVELS_EVERY == 0 or not self.hierarchy.market:
+            self.draw_levels()
         self.draw_shocks()
         if not np.isfinite(self.u).all():
             raise InputError("the sampler diverged; try --model market, or a larger --delta")
@@ -92,14 +93,17 @@ class Chains:
             self.slopes[0].add(before, slopes[self.slopes[0].rows])
 
     def draw_prices(self) -> None:
-        """Jumps and outliers, with the price integrated out, and then the price."""
+        """Jumps and outliers, with the price integrated out; the price; then `bursts`."""
         data, latent, p = self.panel.data, self.panel.latent, self.panel.parameters(self.u)
 
         def run(g: int) -> np.ndarray:
             prices.describe_steps(data[g], latent[g], p[g], self.constants)
             if self.hierarchy.market:
                 prices.draw_events(data[g], latent[g], p[g], self.constants, self._key())
-            return prices.draw_returns(data[g], latent[g], p[g], self._key())
+            prices.draw_steps(data[g], latent[g], p[g], self._key())
+            if self.hierarchy.market:
+                bursts.draw(data[g], latent[g], p[g], self.constants, self._key())
+            return prices.take_out_jumps(data[g], latent[g], p[g], self._key())
 
         sums = self.panel.gather(run)
         self.iv, self.jump_var, self.events[:] = sums[0], sums[1], sums[2:]

@@ -10,14 +10,18 @@ from hfsv_batch.gibbs.shape import Shape
 LogDensity = Callable[[np.ndarray], np.ndarray]  # (chain, unknown) to (chain,)
 
 
+# A step is about this many sds, up or down, and seldom short: on a normal density that gives
+# two thirds more effective draws than the best normal step (Yang and Rodríguez 2013).
+_LENGTH, _JITTER, _TARGET_RATE = 2.2, 0.33, 0.3
+
+
 class Walk:
     """Moves some of the unknowns of every chain, each chain on its own."""
 
-    def __init__(self, which: Sequence[int], steps: int) -> None:
-        self.shape, self.steps = Shape(which), steps
-        # The best scale and rate on a normal density (Gelman, Roberts and Gilks 1996).
-        self.scale = 2.4 / np.sqrt(len(which))
-        self.target_rate = 0.234 + 0.2 / len(which)
+    def __init__(self, which: Sequence[int], turns: Sequence[int]) -> None:
+        """`turns` names, for each step of a move, the unknown whose row of the `Shape` it takes."""
+        self.shape, self.scale = Shape(which), _LENGTH
+        self._rows = [which.index(unknown) for unknown in turns]
 
     def reshape(self, density: LogDensity, u: np.ndarray, weight: float) -> None:
         """Measure the curvature at `u`, by differences about one sd long."""
@@ -37,9 +41,10 @@ class Walk:
         self, density: LogDensity, u: np.ndarray, rng: np.random.Generator, adapt: float
     ) -> np.ndarray:
         """Take the block's steps from `u`. A positive `adapt` tunes their length."""
-        root = self.shape.root
-        steps = self.scale * rng.standard_normal((self.steps, len(u), len(root))) @ root
-        slack = rng.standard_exponential((self.steps, len(u)))
+        size = len(self._rows), len(u)
+        lengths = rng.choice([-1, 1], size) + _JITTER * rng.standard_normal(size)
+        steps = self.scale * lengths[:, :, None] * self.shape.root[self._rows, None]
+        slack = rng.standard_exponential(size)
         current, accepted = density(u), 0
         for step, allowed in zip(steps, slack, strict=True):
             proposal = self.shape.moved(u, step)
@@ -48,5 +53,5 @@ class Walk:
             u = np.where(accept[:, None], proposal, u)
             current = np.where(accept, proposed, current)
             accepted += int(accept.sum())
-        self.scale *= np.exp(adapt * (accepted / slack.size - self.target_rate))
+        self.scale *= np.exp(adapt * (accepted / slack.size - _TARGET_RATE))
         return u
