@@ -11,7 +11,11 @@ shape ν is the information in it, so a bin without a tick or a move is evidence
 The filter keeps the states normal. An observation u times its predicted mean updates that mean as
 a gamma's conjugate prior would, by (1 + t u) / (1 + t), where t is ν times the variance of its log;
 the states follow by their regression on it (West, Harrison and Migon 1985). They come to rest where
-u averages 1, to first order in t, so the kernel, which has no bias state, sets the scale.
+u averages 1, so the kernel, which has no bias state, sets the scale.
+
+That holds for the real measures, which overlap from bin to bin and so are far smoother than their ν
+says. Independent gammas would leave the log low by half its variance. A term that mends this makes
+the market simulator's variance read a tenth too high, so there is none.
 """
 
 import math

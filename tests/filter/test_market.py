@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from hfsv_batch.fitting.levels import live_bins
 from hfsv_batch.fitting.run import fit_symbol
@@ -107,18 +108,21 @@ def test_with_no_calibration_a_wild_first_minute_does_not_spoil_the_day():
 @pytest.mark.parametrize("fitted", [1, 2], ids=["after the calibration", "within it"])
 def test_a_split_does_no_harm(fitted):
     """The third day reads as it does for a stock that was always at $10."""
-    ratios = []
-    for seed in range(6):
+    ratios, inside = [], []
+    for seed in range(10):
         steady = list(simulate_days(replace(CENT, price=10.0), 3, seed))
         days = [next(simulate_days(CENT, 1, seed)), *steady[1:]]
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
             fit = calibrate(days[:fitted])
         assert sum("price changes scale" in str(each.message) for each in caught) == fitted - 1
-        found = run(fit, days[fitted:])[0]
+        found, truth = run(fit, days[fitted:])
+        inside.append(held(found[-1][-1], truth[-1][-1], "iv"))
         control = run(calibrate(steady[:fitted]), steady[fitted:])[0]
         ratios.append(found[-1]["iv"][-1] / control[-1]["iv"][-1])
-    assert np.mean(ratios) == pytest.approx(1, abs=0.12)  # each has an sd near 0.1
+    room = 3 * stats.sem(ratios)
+    assert abs(np.mean(ratios) - 1) < room < 0.15  # the first release read 17 to 34% low
+    assert sum(inside) >= stats.binom.ppf(0.01, len(inside), 0.95)
 
 
 def test_a_new_tick_among_the_days_is_noticed():

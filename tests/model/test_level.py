@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numba import njit
+from scipy import stats
 
 from hfsv_stream.lanes import fill, largest
 from hfsv_stream.model import level
@@ -36,22 +37,33 @@ def ahead(state, law, seconds):
     return mean, level.doubt_ahead(state, law, seconds, np.empty(level.STATES))
 
 
-def test_the_filter_holds_the_true_state_as_often_as_it_says():
+def filtered(noise):
+    """The errors in V of 1,500 runs, and their stated variance."""
     rng, count, information = np.random.default_rng(0), 1500, np.array([0.04, 0.2, 0.3])
     truth, measured = later(np.zeros((count, level.STATES)), np.inf, rng), []
     for _ in range(600):
         truth = later(truth, STEP, rng)
         means = np.exp(truth @ LAW["loadings"].T - LAW["loadings"] ** 2 @ LAW["var"] / 2)
-        measured.append(rng.gamma(information, means / information))
+        measured.append(rng.gamma(information, means / information) if noise else means)
     states = np.zeros(count, level.LEVEL)
     run(states, LAW, np.array(measured), information)
+    return (truth - states["mean"])[:, V].sum(axis=1), states["cov"][0, V, V].sum()
 
-    var = states["cov"][:, V, V].sum(axis=(1, 2))
-    errors = (truth - states["mean"])[:, V].sum(axis=1)
+
+def assert_mean_is_one(ratios):
+    assert ratios.mean() == pytest.approx(1, abs=3 * stats.sem(ratios))
+
+
+def test_the_filter_holds_the_true_state_as_often_as_it_says():
+    errors, var = filtered(noise=True)
     assert errors.var() < 0.5 * LAW["var"][V].sum()
     assert 0.92 < np.mean(errors**2 < 1.96**2 * var) < 0.98
-    # The update is unbiased to first order alone, which leaves it low where a bin says this much.
-    assert 0.95 < np.mean(np.exp(errors - var / 2)) < 1.25
+    assert_mean_is_one(np.exp(errors - var))  # low by var / 2, as the module says
+
+
+def test_smooth_measures_give_the_right_scale():
+    errors, var = filtered(noise=False)
+    assert_mean_is_one(np.exp(errors - var / 2))
 
 
 def test_forecasts_match_simulated_paths():

@@ -40,6 +40,23 @@ def _kernel_var(symbol: np.void) -> float:
 
 
 @inline
+def _grid_var(symbol: np.void, variance: float) -> float:
+    """The doubt that a coarse grid leaves in the log of a measured `variance`, which is in bp²."""
+    habits = symbol["measures"]["habits"]
+    of_share = (_SHARE_DOUBT * math.log(measures.share(habits))) ** 2
+    return of_share + _GRID_DOUBT * measures.squared_move(habits) / variance
+
+
+@inline
+def _scale_var(symbol: np.void) -> float:
+    """What the level's own covariance leaves out: its scale is the kernel's, and that errs too."""
+    usual = symbol["usual"]
+    if usual["general"]:
+        return survey.doubt(symbol)
+    return _grid_var(symbol, math.exp(symbol["log_rates"][VARIANCE]) * usual["session_seconds"])
+
+
+@inline
 def integrated(symbol: np.void, level_var: float) -> tuple[float, float]:
     """Today's IV so far, in bp², and the variance of its log."""
     today, found = symbol["today"], symbol["measures"]
@@ -50,8 +67,8 @@ def integrated(symbol: np.void, level_var: float) -> tuple[float, float]:
     realized = share * max(found["total"], 0.0) + today["unseen"]
     iv = weight * realized + (1 - weight) * today["model"]
     unseen_var = (level_var + 1) * (today["unseen"] / today["model"]) ** 2
-    var = weight * (kernel_var + weight * unseen_var) + (_SHARE_DOUBT * math.log(share)) ** 2
-    var += _GRID_DOUBT * measures.squared_move(found["habits"]) / today["model"] + _JUMP_DOUBT
+    var = weight * (kernel_var + weight * unseen_var)
+    var += _grid_var(symbol, today["model"]) + _JUMP_DOUBT
     return iv + symbol["inherited"] * (symbol["inherited_day"] == symbol["day"]), var
 
 
@@ -68,7 +85,7 @@ def describe(
     """Write volatility, IV and the forecasts. `work` and `features` are scratch."""
     law, state = symbol["usual"]["law"], symbol["level"]
     delta, unit = asked["delta"], BASIS_POINT**2
-    unsure = survey.doubt(symbol)
+    unsure = _scale_var(symbol)
     var = level.doubt_ahead(state, law, 0.0, work[0]) + unsure
     rate = unit * forecast.expected(symbol, law, bin_, delta, NOW_SECONDS)
     out["log_vol"], out["vol_annual"] = math.log(rate) / 2, math.sqrt(rate) * asked["year_root"]

@@ -48,8 +48,6 @@ def _surveyed_var(survey: np.void) -> float:
 def doubt(symbol: np.void) -> float:
     """What a scale learnt from the ticks alone adds to the variance of log variance."""
     survey, habits = symbol["survey"], symbol["measures"]["habits"]
-    if not symbol["usual"]["general"]:
-        return 0.0
     if survey["under_way"]:
         guess_var = 1 / (1 / _GUESS_VAR + _CHANGE_INFORMATION * survey["changes"])
         return _surveyed_var(survey) + guess_var
