@@ -19,7 +19,7 @@ DAY_SD = 0.015  # the guess before the first change of price
 # The particles' start, as multiples of a usual change of price; the variances are of logs.
 # They are round guesses, which the first minutes' ticks overrule.
 STALE_WIDTH, NOISE = 0.3, 0.25
-LEVEL_VAR, NOISE_LOG_VAR = 0.5, 2.0
+DAY_MEAN_VAR, NOISE_LOG_VAR = 0.5, 2.0
 
 _SPLIT = 1.45  # just under three for two
 

@@ -24,7 +24,7 @@ START = dt.date(2024, 1, 2)
 TRUTH = np.dtype([("time", "i8"), *((n, "f8") for n in ("price", "log_vol", "iv", "jump_var"))])
 
 _YEARS = range(1971, 2199)  # within those that a tick file may hold
-_LEVEL_DECAY, _LEVEL_SD = 0.7, 0.2  # of each day's own term in log volatility, from day to day
+_EFFECT_DECAY, _EFFECT_SD = 0.7, 0.2  # of each day's own term in log volatility, from day to day
 
 
 @dataclass(frozen=True)
@@ -88,13 +88,13 @@ def simulate_days(
         raise InputError(f"--seed {seed} is negative; use 0 or more")
     key = [seed, zlib.crc32(symbol.encode())]
     shocks = np.random.default_rng([*key, start.toordinal(), 1]).standard_normal(days)
-    levels = ornstein_uhlenbeck(shocks, _LEVEL_DECAY, _LEVEL_SD)
+    effects = ornstein_uhlenbeck(shocks, _EFFECT_DECAY, _EFFECT_SD)
     price = design.price
-    for session, level in zip(islice(_sessions(start), days), levels, strict=True):
+    for session, effect in zip(islice(_sessions(start), days), effects, strict=True):
         date = EPOCH + dt.timedelta(int(session["day"]))
         rng = np.random.default_rng([*key, date.toordinal()])
         seconds = int(session["close"] - session["open"]) // SECOND
-        path = efficient_path(design, seconds, price, level, rng)
+        path = efficient_path(design, seconds, price, effect, rng)
         prints = (paper_prints if design.model == "paper" else market_prints)(design, path, rng)
         prints["time"] += session["open"]
 

@@ -2,7 +2,7 @@
 
     dx = μ dt + σ dW + jumps        d log σ = −θ (log σ − α) dt + τ dB        corr(dW, dB) = ρ
 
-That is all of `paper`. `market` adds to log σ a level for the day, a factor that fades within
+That is all of `paper`. `market` adds to log σ an effect for the day, a factor that fades within
 minutes, and a time-of-day term whose shape is none that the fitted model has built in.
 """
 
@@ -48,9 +48,9 @@ def _time_of_day(steps: int) -> np.ndarray:
 
 
 def efficient_path(
-    design: Design, seconds: int, price: float, level: float, rng: np.random.Generator
+    design: Design, seconds: int, price: float, effect: float, rng: np.random.Generator
 ) -> EfficientPath:
-    """Draw a session that opens at `price`, with `level` added to log volatility in `market`."""
+    """Draw a session that opens at `price`, with `effect` added to log volatility in `market`."""
     steps = seconds * STEPS_PER_SECOND
     shocks = rng.standard_normal(steps + 1)
     sd = math.sqrt(design.tau2 / (2 * design.theta))
@@ -59,7 +59,7 @@ def efficient_path(
     if design.model == "market":
         decay = 0.5 ** (_STEP / _FAST_HALF_LIFE)
         log_vol += ornstein_uhlenbeck(rng.standard_normal(steps + 1), decay, _FAST_SD)
-        log_vol += level + _time_of_day(steps)
+        log_vol += effect + _time_of_day(steps)
         count = rng.poisson(design.jumps)
         jumps[rng.integers(steps, size=count)] = rng.normal(0, _JUMP_SD, count)
 

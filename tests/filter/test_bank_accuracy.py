@@ -143,9 +143,9 @@ def test_the_days_level_and_noise_keep_the_spread_of_the_batch_posterior():
     assert 0.5 < np.median(sds) / noise.std() < 2.5  # the filter lets the noise drift a little
 
     level = fit.posterior["alpha"] + fit.posterior["last_level"]
-    own, weights = clouds[:, at.DAY_LEVEL], clouds[:, at.WEIGHT]
+    own, weights = clouds[:, at.DAY_MEAN], clouds[:, at.WEIGHT]
     means = np.average(own, axis=1, weights=weights)
     mean = np.mean(means + shared["calibrated"]["to_log_vol"])
-    var = np.mean(np.average((own - means[:, None]) ** 2, 1, weights) + shared["level_var"])
+    var = np.mean(np.average((own - means[:, None]) ** 2, 1, weights) + shared["day_mean_var"])
     assert abs(mean - level.mean()) < level.std()
     assert np.sqrt(var) == pytest.approx(level.std(), rel=0.3)

@@ -9,7 +9,7 @@ from hfsv_stream.filter.risk import RISK
 from hfsv_stream.model.price import Values
 from hfsv_stream.ticks.grid import CURSOR
 
-LAYOUTS = {1: 2941207873, 2: 1475694307}
+LAYOUTS = {1: 2941207873, 2: 1654410396}
 
 
 def test_a_new_layout_has_a_new_checkpoint_version():

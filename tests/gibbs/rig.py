@@ -39,8 +39,8 @@ MARKET_PRIORS = PAPER_PRIORS | {
         at.REVERSION: (0.15, 0.15),
         at.JUMP_ODDS: (-3.0, 0.6),
         at.OUTLIER_ODDS: (-2.7, 0.6),
-        at.LEVEL_SD: (-1.2, 0.4),
-        at.LEVEL_MEMORY: (0.7, 0.7),
+        at.EFFECT_SD: (-1.2, 0.4),
+        at.EFFECT_MEMORY: (0.7, 0.7),
     }.items()
 }
 
@@ -69,11 +69,11 @@ def normal_scores(market, x):
     }
 
 
-def law_of(x, day_level=0.0, day_noise=0.0):
+def law_of(x, day_effect=0.0, day_noise=0.0):
     """What the sampler's parameters, on the first axis of `x`, stand for."""
     return Law(
         mu=x[at.DRIFT],
-        alpha=x[at.ALPHA] + day_level,
+        alpha=x[at.ALPHA] + day_effect,
         theta=expit(-x[at.DECAY]),
         tau=np.exp(x[at.TAU2] / 2),
         rho=np.tanh(x[at.RHO] / 2),
@@ -110,9 +110,9 @@ def make_chains(market, days, x, kind=Chains, summaries=None):
 
 
 def parts(chains):
-    """Views of the chains' parameters, terms, day levels and day noises."""
+    """Views of the chains' parameters, terms, day effects and day noises."""
     places = chains.hierarchy.places
-    return np.split(chains.u, [at.PARAMETERS, places.levels[0], places.noises[0]], axis=1)
+    return np.split(chains.u, [at.PARAMETERS, places.effects[0], places.noises[0]], axis=1)
 
 
 def _rows(store, field):

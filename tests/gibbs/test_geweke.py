@@ -39,18 +39,18 @@ class Joint:
         return padded
 
     def law(self):
-        x, _, level, noise = rig.parts(self.chains)
-        return rig.law_of(x.T[..., None], level, noise)
+        x, _, effect, noise = rig.parts(self.chains)
+        return rig.law_of(x.T[..., None], effect, noise)
 
     def draw_from_the_prior(self):
         chains, rng, (bins, count, days) = self.chains, self.rng, self.shape
-        x, terms, level, noise = rig.parts(chains)
+        x, terms, effect, noise = rig.parts(chains)
         x[:] = rig.from_quantiles(self.market, rng.random((count, at.PARAMETERS)))
         for field in (at.SLOW_SHOCK, at.FAST_SHOCK):
             rig.put(chains, field, rng.standard_normal((bins + 1, count, days)))
         if self.market:
-            memory, sd = self.level_law()
-            level[:] = model.factor(memory, sd, rng.standard_normal((days + 1, count))).T
+            memory, sd = self.effect_law()
+            effect[:] = model.factor(memory, sd, rng.standard_normal((days + 1, count))).T
             noise[:] = DAY_NOISE_SD * rng.standard_normal((count, days))
             terms[:] = SEASON_SD * rng.standard_normal(terms.shape)
             chains.write_season()
@@ -59,9 +59,9 @@ class Joint:
             rig.put(chains, at.OUTLIER, outlier)
             chains.events[:] = np.count_nonzero([jump, outlier], axis=1)
 
-    def level_law(self):
+    def effect_law(self):
         x = self.chains.u
-        return special.expit(x[:, at.LEVEL_MEMORY]), np.exp(x[:, at.LEVEL_SD])
+        return special.expit(x[:, at.EFFECT_MEMORY]), np.exp(x[:, at.EFFECT_SD])
 
     def draw_data(self):
         """Give each lane new prices, and return their moves."""
@@ -82,7 +82,7 @@ class Joint:
     def scores(self):
         """Functions of the state, shaped (chain,), that are standard normal under the prior."""
         chains = self.chains
-        x, terms, level, noise = rig.parts(chains)
+        x, terms, effect, noise = rig.parts(chains)
         scores = rig.normal_scores(self.market, x)
         slow, fast = rig.get(chains, at.SLOW_SHOCK), rig.get(chains, at.FAST_SHOCK)
         for name, shocks in {"slow": slow, "fast": fast}.items():
@@ -91,9 +91,9 @@ class Joint:
             size = stats.chi2.cdf((shocks**2).sum(axis=(0, 2)), shocks[:, 0].size)
             scores[f"{name} size"] = special.ndtri(size)
         if self.market:
-            (memory, sd), level = self.level_law(), level.T
-            scores["first level"] = level[0] / sd
-            scores["next level"] = (level[1] - memory * level[0]) / sd / np.sqrt(1 - memory**2)
+            (memory, sd), effect = self.effect_law(), effect.T
+            scores["first effect"] = effect[0] / sd
+            scores["next effect"] = (effect[1] - memory * effect[0]) / sd / np.sqrt(1 - memory**2)
             scores["day noise"] = noise[:, 1] / DAY_NOISE_SD
             scores |= {f"term {k}": terms[:, k] / SEASON_SD[k] for k in (0, 1, 5)}
         return scores

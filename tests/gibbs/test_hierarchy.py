@@ -27,7 +27,7 @@ SETTINGS = FitSettings(60.0, draws=600)
 
 def any_summary(rng):
     root = rng.standard_normal((VIEW, VIEW))
-    root[[at.LEVEL_SD, at.LEVEL_MEMORY]] = 0
+    root[[at.EFFECT_SD, at.EFFECT_MEMORY]] = 0
     return Summary(rng.standard_normal(VIEW), root @ rng.standard_normal(VIEW), root @ root.T)
 
 
@@ -39,18 +39,18 @@ def test_the_density_and_its_slopes_are_those_of_a_dense_statement():
     u = np.hstack([x, 0.3 * rng.standard_normal((2, len(SEASON_SD) + 6))])
 
     def dense(u):
-        x, terms, level, noise = np.split(u, [at.PARAMETERS, VIEW, VIEW + 3])
+        x, terms, effect, noise = np.split(u, [at.PARAMETERS, VIEW, VIEW + 3])
         lags = np.abs(np.subtract.outer(range(3), range(3)))
-        cov = np.exp(2 * x[at.LEVEL_SD]) * special.expit(x[at.LEVEL_MEMORY]) ** lags
+        cov = np.exp(2 * x[at.EFFECT_SD]) * special.expit(x[at.EFFECT_MEMORY]) ** lags
         view = u[:VIEW].copy()
-        view[at.ALPHA], view[at.NOISE] = x[at.ALPHA] + level[1], np.exp(x[at.NOISE] + noise[1])
+        view[at.ALPHA], view[at.NOISE] = x[at.ALPHA] + effect[1], np.exp(x[at.NOISE] + noise[1])
         view[[at.STALE_PROB, at.PARTS["tick_clock"]]] = special.expit(
             x[[at.STALE_PROB, at.PARTS["tick_clock"]]]
         )
         gap = view - summary.centre
         return (
             hierarchy.prior.log_density(x[None])[0]
-            + stats.multivariate_normal.logpdf(level, cov=cov)
+            + stats.multivariate_normal.logpdf(effect, cov=cov)
             + stats.norm.logpdf(np.r_[terms / SEASON_SD, noise / DAY_NOISE_SD]).sum()
             + gap @ (summary.slope - summary.curvature @ gap / 2)
         )
@@ -66,7 +66,7 @@ def test_noisy_slopes_give_back_a_quadratic_and_the_quieter_kind_counts():
     rng = np.random.default_rng(1)
     truth, rows = (
         any_summary(rng),
-        [k for k in range(VIEW) if k not in (at.LEVEL_SD, at.LEVEL_MEMORY)],
+        [k for k in range(VIEW) if k not in (at.EFFECT_SD, at.EFFECT_MEMORY)],
     )
     kinds = [Slopes(np.eye(VIEW)[None], rows) for _ in range(2)]
     for kind, noise in zip(kinds, (30.0, 1.0), strict=True):

@@ -22,7 +22,7 @@ class Dense:
         rng, self.count = np.random.default_rng(seed), len(bins)
         x = rig.from_quantiles(market, rng.uniform(0.1, 0.9, at.PARAMETERS))
         self.chains = rig.make_chains(market, [bins], np.tile(x, (copies, 1)))
-        self.chains.u[:, -2:] = 0.2, -0.3  # the day's level and noise
+        self.chains.u[:, -2:] = 0.2, -0.3  # the day's effect and noise
         self.law, self.grid = rig.law_of(x, 0.2, -0.3), grid_of(bins, FIXED)
         slow, fast, pattern = rng.standard_normal((3, self.count + 1))
         pattern *= 0.2 * market

@@ -52,7 +52,7 @@ class Dense:
         return np.vstack([slow, fast]), (h + errors)[inside]
 
     def regressors(self, day):
-        """Of α, and for `market` of the season's terms and of each day's level."""
+        """Of α, and for `market` of the season's terms and of each day's effect."""
         terms = self.grids[day].terms[self.grids[day].inside]
         ones = np.ones((len(terms), 1))
         own = ones * np.eye(len(self.grids))[day]
@@ -91,7 +91,7 @@ def test_shocks_are_drawn_from_their_conditional(market):
 def test_levels_are_drawn_from_their_conditional(market):
     dense = Dense(market, (90, 17, 40), 8192)
     alpha, lags = rig.PAPER_PRIORS[at.ALPHA][1], np.abs(np.subtract.outer(range(3), range(3)))
-    days = np.exp(2 * dense.x[at.LEVEL_SD]) * special.expit(dense.x[at.LEVEL_MEMORY]) ** lags
+    days = np.exp(2 * dense.x[at.EFFECT_SD]) * special.expit(dense.x[at.EFFECT_MEMORY]) ** lags
     blocks = [alpha.var(), np.diag(SEASON_SD**2), days] if market else [alpha.var()]
     precision = np.linalg.inv(linalg.block_diag(*blocks))
     pull = precision[0] * alpha.mean()
@@ -101,7 +101,7 @@ def test_levels_are_drawn_from_their_conditional(market):
         precision = precision + weighted @ design
         pull += weighted @ (dense.proxy[dense.inside[:, day], day] - rest[:, 0])
 
-    dense.chains.draw_levels()
+    dense.chains.draw_means()
     cov = np.linalg.inv(precision)
     rig.assert_normal(dense.coefficients(), cov @ pull, cov)
 

@@ -110,8 +110,8 @@ def _market_laws(constants: Mapping[str, float], delta: float) -> dict[int, Law]
         **{at.PARTS[name]: of_price(part) for name, part in PARTS.items()},
         at.JUMP_ODDS: normal(math.log(_JUMPS_A_DAY / bins), 0.7),
         at.OUTLIER_ODDS: normal(math.log(1e-4), 0.8),
-        at.LEVEL_SD: normal(math.log(0.25), 0.4),
-        at.LEVEL_MEMORY: normal(1.0, 0.7),
+        at.EFFECT_SD: normal(math.log(0.25), 0.4),
+        at.EFFECT_MEMORY: normal(1.0, 0.7),
     }
 
 

@@ -113,7 +113,7 @@ def _collect(
     daily = {"iv": iv, "jump_var": jump_var}
     if hierarchy.market:
         places = hierarchy.places
-        daily["level"] = u[..., places.levels]
+        daily["level"] = u[..., places.effects]
         daily["xi2"] = floor + (posterior["xi2"] - floor)[..., None] * np.exp(u[..., places.noises])
         posterior |= {"last_level": daily["level"][..., -1], "season": u[..., places.terms]}
 

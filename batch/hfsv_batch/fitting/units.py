@@ -24,8 +24,8 @@ SOURCES = {
     **at.PARTS,
     "jump_rate": at.JUMP_ODDS,
     "outlier_prob": at.OUTLIER_ODDS,
-    "level_sd": at.LEVEL_SD,
-    "level_memory": at.LEVEL_MEMORY,
+    "level_sd": at.EFFECT_SD,
+    "level_memory": at.EFFECT_MEMORY,
 }
 
 
@@ -66,8 +66,8 @@ def to_posterior(x: np.ndarray, delta: float, floor: float, market: bool) -> dic
             **{name: _named(PARTS[name], u[k]) for name, k in at.PARTS.items()},
             "jump_rate": np.exp(u[at.JUMP_ODDS]) / delta,
             "outlier_prob": expit(u[at.OUTLIER_ODDS]),
-            "level_sd": np.exp(u[at.LEVEL_SD]),
-            "level_memory": expit(u[at.LEVEL_MEMORY]),
+            "level_sd": np.exp(u[at.EFFECT_SD]),
+            "level_memory": expit(u[at.EFFECT_MEMORY]),
         }
     return posterior
 
@@ -93,7 +93,7 @@ def from_posterior(draws: Mapping[str, np.ndarray], delta: float, floor: float) 
                 **{k: _sampled(PARTS[n], draws[n]) for n, k in at.PARTS.items() if n in draws},
                 at.JUMP_ODDS: np.log(draws["jump_rate"] * delta),
                 at.OUTLIER_ODDS: logit(draws["outlier_prob"]),
-                at.LEVEL_SD: np.log(draws["level_sd"]),
-                at.LEVEL_MEMORY: logit(draws["level_memory"]),
+                at.EFFECT_SD: np.log(draws["level_sd"]),
+                at.EFFECT_MEMORY: logit(draws["level_memory"]),
             }
     return x

@@ -55,8 +55,8 @@ class Hamiltonian:
         self.shape = Shape(slow + rest)
         self._paces = np.repeat([_SLOW_PACE, _PACE], [len(slow), len(rest)])
         self._events, self._moving = (counts, events.chances(days)), 2 if hierarchy.market else 1
-        self._levels, self._noises = (
-            own[hierarchy.sampled] for own in (places.levels, places.noises)
+        self._effects, self._noises = (
+            own[hierarchy.sampled] for own in (places.effects, places.noises)
         )
         self._warp = None
         if hierarchy.market and hierarchy.free[at.NOISE]:
@@ -144,7 +144,7 @@ class Hamiltonian:
         sums = by_day.sum(axis=2)
         density, slopes = self.hierarchy.evaluate(u)
         slopes[:, : at.PARAMETERS] += sums[: at.PARAMETERS].T
-        slopes[:, self._levels] += by_day[at.ALPHA]
+        slopes[:, self._effects] += by_day[at.ALPHA]
         slopes[:, self._noises] += by_day[at.NOISE]
         if self._warp:
             warp.change_variable(u, *self._warp, density, slopes)

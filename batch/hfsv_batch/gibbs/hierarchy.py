@@ -19,22 +19,24 @@ SEASON_SD = SEASON_SCALE / np.arange(1, season.TERMS + 1)  # the prior prefers a
 
 
 @kernel
-def _add_levels(u: np.ndarray, levels: np.ndarray, density: np.ndarray, slopes: np.ndarray) -> None:
-    """Add the log density of the day levels, a stationary AR(1), and its slopes."""
+def _add_effects(
+    u: np.ndarray, effects: np.ndarray, density: np.ndarray, slopes: np.ndarray
+) -> None:
+    """Add the log density of the day effects, a stationary AR(1), and its slopes."""
     for c in range(len(u)):
-        memory = 1 / (1 + math.exp(-u[c, at.LEVEL_MEMORY]))
-        for d, place in enumerate(levels):
+        memory = 1 / (1 + math.exp(-u[c, at.EFFECT_MEMORY]))
+        for d, place in enumerate(effects):
             kept, before = (memory, u[c, place - 1]) if d else (0.0, 0.0)
             fresh = 1 - kept * kept
-            var = math.exp(2 * u[c, at.LEVEL_SD]) * fresh
+            var = math.exp(2 * u[c, at.EFFECT_SD]) * fresh
             pull = (u[c, place] - kept * before) / var
             square = pull * pull * var
             density[c] -= 0.5 * (math.log(var) + square)
             slopes[c, place] -= pull
             slopes[c, place - 1] += kept * pull
-            slopes[c, at.LEVEL_SD] += square - 1
+            slopes[c, at.EFFECT_SD] += square - 1
             by_memory = pull * before + kept * (1 - square) / fresh
-            slopes[c, at.LEVEL_MEMORY] += kept * (1 - kept) * by_memory
+            slopes[c, at.EFFECT_MEMORY] += kept * (1 - kept) * by_memory
 
 
 class Hierarchy:
@@ -73,21 +75,21 @@ class Hierarchy:
             slopes += ((here * derivatives) @ self._views).sum(axis=0)
         self.prior.add(u, density, slopes)
         if self.market:
-            _add_levels(u, self.places.levels, density, slopes)
+            _add_effects(u, self.places.effects, density, slopes)
         return density, slopes
 
     def curvature(self, u: np.ndarray) -> np.ndarray:
-        """For each chain. It holds only among α, the terms and the levels, where it is constant."""
+        """For each chain. It holds only among α, the terms and the effects; there it is fixed."""
         shared = np.diag(self._precision)
         if self._summaries:
             shared += (self._views.swapaxes(1, 2) @ self._summaries[2] @ self._views).sum(axis=0)
         result = np.tile(shared, (len(u), 1, 1))
         result[:, at.ALPHA, at.ALPHA] += self.prior.normal(at.ALPHA)[1] ** -2
         if self.market:
-            days, levels = self.places.days, self.places.levels
-            memory = expit(u[:, at.LEVEL_MEMORY])[:, None, None]
+            days, effects = self.places.days, self.places.effects
+            memory = expit(u[:, at.EFFECT_MEMORY])[:, None, None]
             whitener = np.eye(days) - memory * np.eye(days, k=-1)
             whitener[:, 1:] /= np.sqrt(1 - memory**2)
-            whitener /= np.exp(u[:, at.LEVEL_SD])[:, None, None]
-            result[:, levels[:, None], levels] += whitener.swapaxes(1, 2) @ whitener
+            whitener /= np.exp(u[:, at.EFFECT_SD])[:, None, None]
+            result[:, effects[:, None], effects] += whitener.swapaxes(1, 2) @ whitener
         return result

@@ -21,12 +21,12 @@ from hfsv_stream.model.signals import SIGNAL
     *_OF_PRICE,  # see `model.price.PARTS`
     JUMP_ODDS,  # log odds of a jump against no event
     OUTLIER_ODDS,
-    LEVEL_SD,  # log of the stationary sd of the day levels
-    LEVEL_MEMORY,  # logit of their correlation from day to day
-    DAY_LEVEL,  # these two belong to a lane: the day's departures from ALPHA and NOISE
+    EFFECT_SD,  # log of the stationary sd of the day effects
+    EFFECT_MEMORY,  # logit of their correlation from day to day
+    DAY_EFFECT,  # these two belong to a lane: the day's departures from ALPHA and NOISE
     DAY_NOISE,
 ) = range(14 + len(price.PARTS))
-PARAMETERS, FIRST_PART = DAY_LEVEL, _OF_PRICE[0]
+PARAMETERS, FIRST_PART = DAY_EFFECT, _OF_PRICE[0]
 PARTS = dict(zip(price.PARTS, _OF_PRICE, strict=True))
 STALE_WIDTH, STALE_PROB, REVERSION = (PARTS[n] for n in ("stale_width", "stale_prob", "reversion"))
 OF_FACTORS = (RHO, DECAY, TAU2, FAST_DECAY, FAST_SD)

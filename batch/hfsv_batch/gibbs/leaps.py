@@ -54,7 +54,7 @@ def _kick(
     theta, tau, rho, slow_sd, fast_theta, fast_tau, fast_sd = factors(p)
     (ss, sf), (fs, ff), (slow_mass, fast_mass) = gains[0], gains[1], gains[2]
     pull = pull_var = on_slow = on_fast = fill(0.0)
-    by_level = by_rho = by_theta = by_tau = by_fast_theta = by_fast_tau = fill(0.0)
+    by_alpha = by_rho = by_theta = by_tau = by_fast_theta = by_fast_tau = fill(0.0)
 
     for j in range(z.shape[1] - 2, -1, -1):
         keep, sigma, eta = z[at.SCRATCH + 1, j], z[at.SIGMA, j], z[at.SLOW_SHOCK, j + 1]
@@ -65,7 +65,7 @@ def _kick(
         by_mean, by_var = sigma * pull, sigma * sigma * (pull * pull - pull_var)
         score = (1.0 - rho * rho) * by_var + rho * eta * by_mean
         z[_STEP_MEAN, j], z[_LOG_SD, j], z[_NOISE_VAR, j] = pull, score, by_noise
-        by_level += score
+        by_alpha += score
         by_rho += eta * by_mean - rho * by_var
         by_theta += on_slow * z[at.SCRATCH + 3, j]
         by_tau += on_slow * eta
@@ -83,7 +83,7 @@ def _kick(
 
     # The chain rule, to the unconstrained parameters. The stationary sds set the first state.
     by_start, by_fast_tau = on_slow * slow_sd * z[at.SLOW_SHOCK, 0], by_fast_tau * fast_tau
-    accumulate(out, at.ALPHA, by_level)
+    accumulate(out, at.ALPHA, by_alpha)
     accumulate(out, at.RHO, 0.5 * (1.0 - rho * rho) * by_rho)
     accumulate(out, at.TAU2, 0.5 * (tau * by_tau + by_start))
     accumulate(out, at.DECAY, theta * ((theta - 1.0) * by_theta - by_start * theta / (1.0 + theta)))

@@ -53,12 +53,12 @@ class Panel:
         for (group, lane), day in np.ndenumerate(self._day):
             self.data[group, :, lane::WIDTH][:, : days[day].shape[1]] = days[day]
 
-        own = [np.take(row, which)[self._day] for row in (places.levels, places.noises)]
+        own = [np.take(row, which)[self._day] for row in (places.effects, places.noises)]
         columns = np.stack([*(np.full_like(self._day, k) for k in range(at.PARAMETERS)), *own], 1)
         self._sources = (self._chain[:, None] * places.size + columns).reshape(groups, -1)
 
     def parameters(self, u: np.ndarray) -> np.ndarray:
-        """For each group, its lanes' parameters and their days' own levels and noises."""
+        """For each group, its lanes' parameters and their days' own effects and noises."""
         return u.take(self._sources).astype(np.float32)
 
     def spread(self, by_chain: np.ndarray) -> np.ndarray:

@@ -35,12 +35,12 @@ _SMALL_SHARE = EVENT_SIZES[0][0]
 
 @inline
 def frictions_of(p: Lanes, constants: np.ndarray, room: np.ndarray) -> tuple:
-    """A lane's level, drift, noise floor, noise and `price.Values`, which are left in `room`."""
+    """A lane's mean of h, drift, noise floor, noise and `price.Values`; those stay in `room`."""
     rows = as_lanes(room)
     for k in range(PARTS):
         rows[k] = price.constrain(k, p[at.FIRST_PART + k])[0]
     floor, noise = fill(constants[0]["noise_floor"]), exp(p[at.NOISE] + p[at.DAY_NOISE])
-    return p[at.ALPHA] + p[at.DAY_LEVEL], p[at.DRIFT], floor, noise, price.values(rows)
+    return p[at.ALPHA] + p[at.DAY_EFFECT], p[at.DRIFT], floor, noise, price.values(rows)
 
 
 @inline
@@ -48,8 +48,8 @@ def _step(
     d: Lanes, z: Lanes, j: int, market: bool, frictions: tuple, both_factors: Lanes
 ) -> tuple[Lanes, ...]:
     """Bin j's h, σ, drift and noise variance."""
-    level, drift, floor, noise, parts = frictions
-    h = clip(level + both_factors + (z[at.SEASON, j] if market else fill(0.0)), -REACH, REACH)
+    day_mean, drift, floor, noise, parts = frictions
+    h = clip(day_mean + both_factors + (z[at.SEASON, j] if market else fill(0.0)), -REACH, REACH)
     if not market:
         return h, exp(h), drift, floor + noise
     signal = signals.from_rows(d, j)

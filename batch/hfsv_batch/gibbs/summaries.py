@@ -79,7 +79,7 @@ def summarise(by_team: Sequence[Sequence[Slopes]], day: int, free: np.ndarray) -
     """
     size = by_team[0][0].views.shape[1]
     varies = np.flatnonzero(np.r_[free, np.ones(size - at.PARAMETERS, bool)])
-    varies = varies[~np.isin(varies, (at.LEVEL_SD, at.LEVEL_MEMORY))]  # no day's ticks see these
+    varies = varies[~np.isin(varies, (at.EFFECT_SD, at.EFFECT_MEMORY))]  # no day's ticks see these
     kinds = [
         np.sum([each.moments[day] for each in kind], axis=0) for kind in zip(*by_team, strict=True)
     ]

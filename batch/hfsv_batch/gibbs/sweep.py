@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hfsv_batch.gibbs import bursts, feedback, levels, mixture, prices, volatility
+from hfsv_batch.gibbs import bursts, feedback, means, mixture, prices, volatility
 from hfsv_batch.gibbs import layout as at
 from hfsv_batch.gibbs.hamiltonian import Hamiltonian
 from hfsv_batch.gibbs.hierarchy import Hierarchy
@@ -20,7 +20,7 @@ from hfsv_stream.errors import InputError
 
 # The warm-up sweeps at which curvatures are measured, and the weight that each measure gets.
 _RESHAPE_AT = dict.fromkeys((0, 1, 2, 4, 7, 12), 1.0) | {20: 0.7, 32: 0.6}
-_LEVELS_EVERY = 2  # sweeps; the draw is dear, and its unknowns are far from the slowest
+_MEANS_EVERY = 2  # sweeps; the draw is dear, and its unknowns are far from the slowest
 _DIFFERENCES_EVERY = 4  # sweeps; the factors' slopes cost two passes each
 
 
@@ -69,8 +69,8 @@ class Chains:
         self.draw_prices()
         self.draw_components()
         self.draw_factor_parameters()
-        if self.sweeps % _LEVELS_EVERY == 0 or not self.hierarchy.market:
-            self.draw_levels()
+        if self.sweeps % _MEANS_EVERY == 0 or not self.hierarchy.market:
+            self.draw_means()
         self.draw_shocks()
         if not np.isfinite(self.u).all():
             raise InputError("the sampler diverged; try --model market, or a larger --delta")
@@ -130,16 +130,16 @@ class Chains:
         if self._summarising and self.sweeps % _DIFFERENCES_EVERY == 0:
             self.slopes[1].add_differences(self.u, by_day)
 
-    def draw_levels(self) -> None:
-        """α, the season and the day levels together, with the factors integrated out."""
+    def draw_means(self) -> None:
+        """α, the season and the day effects together, with the factors integrated out."""
         data, latent, p = self.panel.data, self.panel.latent, self.panel.parameters(self.u)
         terms = len(self.hierarchy.places.terms)
         products = self.panel.gather(
-            lambda g: volatility.level_information(data[g], latent[g], p[g], terms)
+            lambda g: volatility.mean_information(data[g], latent[g], p[g], terms)
         )
         if self._summarising:
             self.slopes[2].add(self.u, products[1:, 0])
-        self.u = levels.draw(products, self.u, self.hierarchy, self.rng)
+        self.u = means.draw(products, self.u, self.hierarchy, self.rng)
         self.write_season()
 
     def draw_shocks(self) -> None:

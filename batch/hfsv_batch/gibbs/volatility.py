@@ -1,6 +1,6 @@
 """Log volatility given the returns and their mixture components: a linear Gaussian model.
 
-    proxy_j    = level + season_j + slow_j + fast_j + e_j           e_j ~ N(0, V_j)
+    proxy_j    = day_mean + season_j + slow_j + fast_j + e_j        e_j ~ N(0, V_j)
     slow_{j+1} = θ slow_j + τ ρ slope_j (1 + e_j) + τ √(1 − ρ²) n_j
     fast_{j+1} = θ_f fast_j + τ_f n′_j
 
@@ -76,14 +76,14 @@ def _gains(f: tuple[Lanes, ...], cov: tuple[Lanes, ...], v: Lanes, slope: Lanes)
 def log_likelihood(latent: np.ndarray, parameters: np.ndarray) -> np.ndarray:
     """log p(proxies | parameters) of each lane, with both factors integrated out."""
     z, p = as_lanes(latent), as_lanes(parameters)
-    f, level = factors(p), p[at.ALPHA] + p[at.DAY_LEVEL]
+    f, day_mean = factors(p), p[at.ALPHA] + p[at.DAY_EFFECT]
     cov = _stationary(f)
     slow = fast = fill(0.0)
     sums = np.zeros((1, WIDTH))
     for j in range(z.shape[1] - 1):
         v, slope = z[at.PROXY_VAR, j], z[at.SLOPE, j]
         cov, precision, slow_gain, fast_gain = _gains(f, cov, v, slope)
-        surprise = z[at.PROXY, j] - z[at.SEASON, j] - level - slow - fast
+        surprise = z[at.PROXY, j] - z[at.SEASON, j] - day_mean - slow - fast
         slow = f[0] * slow + f[1] * f[2] * slope + slow_gain * surprise
         fast = f[4] * fast + fast_gain * surprise
         accumulate(sums, 0, log(v * precision) - surprise * surprise * precision)
@@ -91,10 +91,10 @@ def log_likelihood(latent: np.ndarray, parameters: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def level_information(
+def mean_information(
     data: np.ndarray, latent: np.ndarray, parameters: np.ndarray, terms: int
 ) -> np.ndarray:
-    """Normal equations for a change in the level and in `terms` season terms, factors out.
+    """Normal equations for a change in α and in `terms` season terms, factors out.
 
     The filter whitens each regressor as it does the proxies (de Jong 1991).
 
@@ -102,7 +102,7 @@ def level_information(
         The lower triangle of the cross products of (proxies, 1, terms...), for each lane.
     """
     d, z, p = as_lanes(data), as_lanes(latent), as_lanes(parameters)
-    f, level = factors(p), p[at.ALPHA] + p[at.DAY_LEVEL]
+    f, day_mean = factors(p), p[at.ALPHA] + p[at.DAY_EFFECT]
     cov = _stationary(f)
     size, bins = terms + 2, z.shape[1] - 1
     sums = np.zeros((size * size, WIDTH))
@@ -113,7 +113,7 @@ def level_information(
     for j in range(bins):
         slope, x = z[at.SLOPE, j], d[at.CLOCK, j]
         cov, precision, slow_gain, fast_gain = _gains(f, cov, z[at.PROXY_VAR, j], slope)
-        work[column, 0], work[column, 1] = z[at.PROXY, j] - z[at.SEASON, j] - level, fill(1.0)
+        work[column, 0], work[column, 1] = z[at.PROXY, j] - z[at.SEASON, j] - day_mean, fill(1.0)
         previous, term = fill(1.0), x
         for k in range(terms):
             work[column, k + 2] = term - season.MEANS[k]
@@ -154,7 +154,7 @@ def draw_shocks(latent: np.ndarray, parameters: np.ndarray, key: np.uint64) -> N
     them. It inverts no covariance, so it also serves where a factor is switched off.
     """
     z, p = as_lanes(latent), as_lanes(parameters)
-    f, level = factors(p), p[at.ALPHA] + p[at.DAY_LEVEL]
+    f, day_mean = factors(p), p[at.ALPHA] + p[at.DAY_EFFECT]
     theta, tau, rho, slow_sd, fast_theta, fast_tau, fast_sd = f
     cov, own, bins = _stationary(f), sqrt(1.0 - rho * rho), z.shape[1] - 1
     z[at.SLOW_SHOCK, 0], z[at.FAST_SHOCK, 0] = normals(key, 2 * bins)
@@ -166,7 +166,7 @@ def draw_shocks(latent: np.ndarray, parameters: np.ndarray, key: np.uint64) -> N
         n, fast_shock = normals(key, 2 * j)
         e = sqrt(v) * normals(key, 2 * j + 1)[0]
         eta = where(v < at.UNSEEN, rho * slope * (1.0 + e) + own * n, n)
-        surprise = z[at.PROXY, j] - z[at.SEASON, j] - level - e - slow - fast
+        surprise = z[at.PROXY, j] - z[at.SEASON, j] - day_mean - e - slow - fast
         slow = theta * slow + tau * eta + slow_gain * surprise
         fast = fast_theta * fast + fast_tau * fast_shock + fast_gain * surprise
         z[at.SLOW_SHOCK, j + 1], z[at.FAST_SHOCK, j + 1] = eta, fast_shock

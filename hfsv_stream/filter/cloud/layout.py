@@ -7,7 +7,7 @@ from hfsv_stream.model.signals import MEMORY, SCALES, SIGNAL
 
 # A particle. The first five rows are those whose joint moments the filter takes.
 (
-    DAY_LEVEL,  # the mean of the day's own log volatility, given this particle's path
+    DAY_MEAN,  # the mean of the day's own log volatility, given this particle's path
     SLOW,  # that plus the slow factor
     FAST,
     NOISE,  # log of ξ² above its floor
@@ -48,8 +48,8 @@ CALIBRATED = np.dtype(
         ("to_log_vol", "f8"),  # what turns a particle's log volatility into log σ̂
         ("gain", "f8"),  # volatility over long spans, as a multiple of a step's
         ("revert", "f8"),  # the reversion still to come, for each unit of trend
-        *((name, "f8") for name in ("alpha", "alpha_var", "last_level", "last_level_var")),
-        *((name, "f8") for name in ("level_var", "level_memory")),
+        *((name, "f8") for name in ("alpha", "alpha_var", "last_mean", "last_mean_var")),
+        *((name, "f8") for name in ("effect_var", "effect_memory")),
         *((name, "f8") for name in ("decay", "tau2", "slow_rate", "slow_var", "fast_var")),
         *((name, "f8") for name in ("noise_floor", "noise", "noise_var")),
         *((name, "f8") for name in ("event_odds", "jump_share", "event_small", "event_large")),
@@ -81,7 +81,7 @@ SHARED = np.dtype(
         ("unscaled", "?"),  # the particles await enough moves to take their scale from
         ("own_scale", "f8"),  # the usual move from which they took it; 0 if from a calibration
         ("day", "i8"),
-        ("level_var", "f8"),  # of the day's level, given a particle's path
+        ("day_mean_var", "f8"),  # of `DAY_MEAN`, given a particle's path
         ("iv", "f8"),
         ("iv_var", "f8"),  # what pooling has taken out of the particles' spread
         ("centre", "f8", MOMENTS),  # the last means: moments about them are safe in float32

@@ -16,12 +16,14 @@ _RESCALE = 2.0  # the particles' own volatility and noise absorb a smaller chang
 
 
 @inline
-def _level_after(fitted: np.void, mean: float, var: float, days: int) -> tuple[float, float]:
-    """The mean and variance of today's level, from those of a day so many days away."""
-    kept = fitted["level_memory"] ** signals.sessions_in(days)
+def _day_mean_after(fitted: np.void, mean: float, var: float, days: int) -> tuple[float, float]:
+    """The mean and variance of today's mean of h, from those of a day so many days away."""
+    kept = fitted["effect_memory"] ** signals.sessions_in(days)
     return (
         fitted["alpha"] + kept * (mean - fitted["alpha"]),
-        kept**2 * var + (1 - kept**2) * fitted["level_var"] + (1 - kept) ** 2 * fitted["alpha_var"],
+        kept**2 * var
+        + (1 - kept**2) * fitted["effect_var"]
+        + (1 - kept) ** 2 * fitted["alpha_var"],
     )
 
 
@@ -35,13 +37,13 @@ def open_day(
         Whether the price has been split since.
     """
     day, prices = bin_["day"], shared["prices"]
-    mean, var, days = latest["last_level"], latest["last_level_var"], abs(day - latest["last_day"])
+    mean, var, days = latest["last_mean"], latest["last_mean_var"], abs(day - latest["last_day"])
     carry = shared["started"] and (latest["general"] or 0 < day - shared["day"] < days)
     if carry and latest["market"]:
         resampling.moments(cloud, shared, cov)
-        log_vol = shared["centre"][at.DAY_LEVEL] + shared["calibrated"]["to_log_vol"]
+        log_vol = shared["centre"][at.DAY_MEAN] + shared["calibrated"]["to_log_vol"]
         mean = log_vol - latest["to_log_vol"]
-        var, days = cov[at.DAY_LEVEL, at.DAY_LEVEL] + shared["level_var"], day - shared["day"]
+        var, days = cov[at.DAY_MEAN, at.DAY_MEAN] + shared["day_mean_var"], day - shared["day"]
     elif latest["market"]:
         prices["changes"] = 0.0 if latest["general"] else _CALIBRATED_CHANGES
         prices["squares"] = prices["changes"] * latest["move2"]
@@ -55,8 +57,8 @@ def open_day(
     shared["unscaled"] = latest["market"] and (
         latest["general"] or general.has_split(latest["price"], bin_["price"])
     )
-    level, level_var = _level_after(latest, mean, var, days)
-    particles.scatter(cloud, shared, level, level_var, subkey(latest["key"], -day))
+    mean, var = _day_mean_after(latest, mean, var, days)
+    particles.scatter(cloud, shared, mean, var, subkey(latest["key"], -day))
     signals.forget(shared["memory"])
     shared["started"], shared["day"], shared["own_scale"] = True, day, 0.0
     prices["wild_move"] = prices["offset"] = prices["settled_var"] = 0.0
@@ -87,5 +89,5 @@ def take_scale(cloud: np.ndarray, table: np.ndarray, shared: np.void, key: np.ui
     fitted["alpha"] = math.log(bin_sd) - fitted["slow_var"] - fitted["fast_var"]
     for k in range(table.shape[1]):
         table[at.STALE_VAR, k], table[at.DRIFT, k] = (general.STALE_WIDTH * move) ** 2, 0.0
-    particles.scatter(cloud, shared, fitted["alpha"], general.LEVEL_VAR, key)
+    particles.scatter(cloud, shared, fitted["alpha"], general.DAY_MEAN_VAR, key)
     prices["offset"], shared["unscaled"], shared["own_scale"] = 0.0, False, move

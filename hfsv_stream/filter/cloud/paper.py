@@ -18,10 +18,10 @@ from hfsv_stream.model.signals import BASIS_POINT
 @inline
 def _state_var(shared: np.void, cov: np.ndarray, slow: Lanes) -> Lanes:
     """The variance of a mix of today's state in which this share of the factor remains."""
-    level = 1.0 - slow
-    of_level = level * (cov[at.DAY_LEVEL, at.DAY_LEVEL] + shared["level_var"])
-    of_slow = slow * cov[at.SLOW, at.SLOW] + 2.0 * level * cov[at.SLOW, at.DAY_LEVEL]
-    return level * of_level + slow * of_slow
+    gone = 1.0 - slow
+    of_mean = gone * (cov[at.DAY_MEAN, at.DAY_MEAN] + shared["day_mean_var"])
+    of_slow = slow * cov[at.SLOW, at.SLOW] + 2.0 * gone * cov[at.SLOW, at.DAY_MEAN]
+    return gone * of_mean + slow * of_slow
 
 
 @inline
@@ -29,7 +29,7 @@ def _forecast(shared: np.void, cov: np.ndarray, bins: float) -> tuple[float, flo
     """The next `bins` bins' variance: its mean, its log's variance, and that with log IV so far."""
     fitted, centre, rule = shared["calibrated"], shared["centre"], as_lanes(NODES)
     slow = exp(-fitted["slow_rate"] * (bins * rule[0, 0]))
-    mean = centre[at.DAY_LEVEL] + slow * (centre[at.SLOW] - centre[at.DAY_LEVEL])
+    mean = centre[at.DAY_MEAN] + slow * (centre[at.SLOW] - centre[at.DAY_MEAN])
     var = _state_var(shared, cov, slow) + fitted["slow_var"] * (1.0 - slow * slow)
     parts = rule[1, 0] * exp(2.0 * (mean + var))
 
@@ -37,7 +37,7 @@ def _forecast(shared: np.void, cov: np.ndarray, bins: float) -> tuple[float, flo
     left = total(parts * slow) / whole
     to_come = fitted["slow_var"] * unforeseen(fitted["slow_rate"] * bins)
     log_var = _state_var(shared, cov, left) + to_come
-    with_iv = (1 - left) * cov[at.IV, at.DAY_LEVEL] + left * cov[at.IV, at.SLOW]
+    with_iv = (1 - left) * cov[at.IV, at.DAY_MEAN] + left * cov[at.IV, at.SLOW]
     with_iv /= max(shared["iv"] + centre[at.IV], 1e-30)
     return bins * whole * (fitted["gain"] * BASIS_POINT) ** 2, 4 * max(log_var, 0.0), 2 * with_iv
 

@@ -63,8 +63,8 @@ def fill_in(symbol: str, fit: SymbolFit, settings: FilterSettings, fitted: np.vo
     fitted["noise"], fitted["noise_var"] = noise.mean(), noise.var()
     if market:
         _fill_in_market(draws, constants, delta, fitted, table)
-        last_level = alpha + draws["last_level"]
-        fitted["last_level"], fitted["last_level_var"] = last_level.mean(), last_level.var()
+        last_mean = alpha + draws["last_level"]
+        fitted["last_mean"], fitted["last_mean_var"] = last_mean.mean(), last_mean.var()
         fitted["noise_var"] += DAY_NOISE_SD**2
     elif np.ptp(noise) > 0:  # the same noise in cents is another in log price once the price moves
         fitted["noise_var"] += 2 * (2 * constants["day_sd"]) ** 2  # two days' move, in log ξ²
@@ -87,8 +87,8 @@ def _fill_in_market(
 
     fitted["season"] = draws["season"].mean(axis=0)
     fitted["fast_var"] = np.mean(draws["fast_sd"] ** 2)
-    fitted["level_var"] = np.mean(draws["level_sd"] ** 2)
-    fitted["level_memory"] = draws["level_memory"].mean()
+    fitted["effect_var"] = np.mean(draws["level_sd"] ** 2)
+    fitted["effect_memory"] = draws["level_memory"].mean()
     reversion = draws["reversion"].mean()
     fading = -math.expm1(-delta / signals.REVERSION_SECONDS)
     fitted["revert"] = reversion * long_run_gain(reversion) / fading

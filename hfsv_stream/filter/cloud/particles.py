@@ -1,7 +1,7 @@
 """One bin of the Rao-Blackwellised particle filter.
 
 Given a particle's volatility path the price is linear and normal, so it is filtered exactly and
-never sampled. So is the day's level. For each bin: draw the shock η; predict the price, whose
+never sampled. So is the day's mean. For each bin: draw the shock η; predict the price, whose
 step given η is N(drift + ρ σ η, (1 − ρ²) σ²); weigh the particle by the density of the
 observation; update the price; move the volatility.
 """
@@ -41,17 +41,15 @@ _LEAST_VAR = 1e-12
 
 
 @inline
-def scatter(
-    cloud: np.ndarray, shared: np.void, level: float, level_var: float, key: np.uint64
-) -> None:
-    """Draw the particles afresh, about a level of log volatility with this mean and variance."""
+def scatter(cloud: np.ndarray, shared: np.void, mean: float, var: float, key: np.uint64) -> None:
+    """Draw the particles afresh, for a day whose `DAY_MEAN` has this mean and variance."""
     c, fitted = as_lanes(cloud), shared["calibrated"]
-    spread = level_var + fitted["slow_var"]
-    share = level_var / spread if spread > 0 else 0.0
+    spread = var + fitted["slow_var"]
+    share = var / spread if spread > 0 else 0.0
     for i in range(c.shape[1]):
         (slow, fast), (noise, _) = normals(key, 2 * i), normals(key, 2 * i + 1)
-        c[at.SLOW, i] = level + math.sqrt(spread) * slow
-        c[at.DAY_LEVEL, i] = level + share * math.sqrt(spread) * slow
+        c[at.SLOW, i] = mean + math.sqrt(spread) * slow
+        c[at.DAY_MEAN, i] = mean + share * math.sqrt(spread) * slow
         c[at.FAST, i] = math.sqrt(fitted["fast_var"]) * fast
         c[at.NOISE, i] = fitted["noise"] + math.sqrt(fitted["noise_var"]) * noise
         c[at.NOISE_VAR, i] = exp(c[at.NOISE, i])
@@ -59,9 +57,9 @@ def scatter(
         c[at.JUMPS, i] = c[at.JUMP_VAR, i] = fill(0.0)
         c[at.WEIGHT, i] = fill(1 / cloud.shape[1])
 
-    shared["level_var"], shared["iv"], shared["iv_var"] = share * fitted["slow_var"], 0.0, 0.0
+    shared["day_mean_var"], shared["iv"], shared["iv_var"] = share * fitted["slow_var"], 0.0, 0.0
     centre = shared["centre"]
-    centre[at.DAY_LEVEL] = centre[at.SLOW] = level
+    centre[at.DAY_MEAN] = centre[at.SLOW] = mean
     centre[at.FAST], centre[at.NOISE], centre[at.IV] = 0.0, fitted["noise"], 0.0
 
 
@@ -144,10 +142,10 @@ def advance(
     market, move, other = fitted["market"], fill(signal["move"]), subkey(key, 0)
     seen, fresh, stale = signal["seen"] > 0, signal["fresh"] > 0, signal["stale"] > 0
 
-    # The slow factor's step is also a noisy observation of the level that it reverts to.
-    step_var = fitted["tau2"] + fitted["decay"] ** 2 * shared["level_var"] + 1e-30
-    level_gain = shared["level_var"] * fitted["decay"] / math.sqrt(step_var)
-    shared["level_var"] -= level_gain**2
+    # The slow factor's step is also a noisy observation of the mean that it reverts to.
+    step_var = fitted["tau2"] + fitted["decay"] ** 2 * shared["day_mean_var"] + 1e-30
+    day_gain = shared["day_mean_var"] * fitted["decay"] / math.sqrt(step_var)
+    shared["day_mean_var"] -= day_gain**2
     recentre = fill(shared["centre"][at.IV])
     shared["iv"] = max(shared["iv"] + shared["centre"][at.IV], 0.0)
     shared["centre"][at.IV] = 0.0
@@ -190,9 +188,9 @@ def advance(
             out[0, i], out[1, i], best = height, exponent, maximum(best, exponent)
 
         c[at.PRICE, i], c[at.PRICE_VAR, i] = mean, var
-        slow = c[at.SLOW, i] + p[at.DECAY, k] * (c[at.DAY_LEVEL, i] - c[at.SLOW, i])
+        slow = c[at.SLOW, i] + p[at.DECAY, k] * (c[at.DAY_MEAN, i] - c[at.SLOW, i])
         c[at.SLOW, i] = clip(slow + p[at.TAU, k] * eta, -REACH, REACH)
-        c[at.DAY_LEVEL, i] += level_gain * eta
+        c[at.DAY_MEAN, i] += day_gain * eta
         if market:
             c[at.FAST, i] = p[at.FAST_THETA, k] * c[at.FAST, i] + p[at.FAST_TAU, k] * fast_shock
         else:

@@ -1,9 +1,9 @@
-"""Resampling that keeps the spread of integrated variance and of the noise level.
+"""Resampling that keeps the spread of integrated variance and of the noise's size.
 
 Resampling copies particles. Volatility gets new shocks, so copies soon differ in it; IV so far and
-the noise level get none, and would collapse to one value. So each is regressed on the volatility
+the noise's size get none, and would collapse to one value. So each is regressed on the volatility
 factors, and a particle keeps only the fitted part. For IV, the residual's variance is added to one
-number that all particles share. For the noise level, the residual is shrunk and given a fresh
+number that all particles share. For the noise's size, the residual is shrunk and given a fresh
 shock, as in Liu and West (2001).
 """
 
@@ -18,7 +18,7 @@ from hfsv_stream.lanes.compiled import inline
 # A resampling turns this much of a variance, over the effective size, into error in the mean.
 # It would be 1 if the particles were independent; many are copies.
 _LOSS = 3.0
-_KEEP = 0.9  # of the noise level's residual: Liu and West's a
+_KEEP = 0.9  # of the noise's residual: Liu and West's a
 _RENEW = 5e-5  # how far it then moves towards a fresh draw, so that it can drift in a day
 
 
