@@ -1,7 +1,7 @@
 """A Hamiltonian move of the drives and of every unknown but the season, the price integrated out.
 
 The unknowns take leapfrog steps beside the drives' `leaps`. Their mass is dense: it is their
-curvature given the drives.
+curvature given the drives. Under `market` the noise moves in the coordinate of `warp`.
 """
 
 import math
@@ -16,7 +16,7 @@ from hfsv_batch.gibbs.hierarchy import Hierarchy
 from hfsv_batch.gibbs.panel import Panel
 from hfsv_batch.gibbs.shape import Shape
 
-# These gave the most effective draws a second, over liquid and thin symbols of the corpus.
+# These gave about the most effective draws a second, over liquid and thin symbols of the corpus.
 _LEAPS, _MARKET_LEAPS = 4, 22
 # An unknown's step in sds, over the drives' angle. The factors' parameters have furthest to go,
 # since the drives hold them far tighter than the ticks do.

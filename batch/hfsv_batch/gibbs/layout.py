@@ -54,7 +54,7 @@ DATA = CLOCK + 1
     STEP_MEAN,  # of the price's step, given h and η
     STEP_VAR,
     NOISE_VAR,
-    RETURN,  # the step less its drift and jump
+    RETURN,  # the step less its drift; and less its jump, once `prices.take_out_jumps` has run
     PROXY,  # log |return| less the means of its mixture component and of the tick clock
     PROXY_VAR,  # that component's variance
     SLOPE,  # ε ≈ SLOPE × (1 + PROXY − h) in that component

@@ -9,9 +9,8 @@ from hfsv_batch.gibbs.shape import Shape
 
 LogDensity = Callable[[np.ndarray], np.ndarray]  # (chain, unknown) to (chain,)
 
-
-# A step is about this many sds, up or down, and seldom short: on a normal density that gives
-# two thirds more effective draws than the best normal step (Yang and Rodríguez 2013).
+# A step is about this many sds, up or down. It is seldom short, which would cost as much and go
+# nowhere. The rate is what such steps get on a normal density.
 _LENGTH, _JITTER, _TARGET_RATE = 2.2, 0.33, 0.3
 
 
