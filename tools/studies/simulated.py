@@ -150,11 +150,14 @@ def main() -> None:
         "--seed", type=int, default=200, help="of the first run; 0 to 107 were seen"
     )
     parser.add_argument("--draws", type=int, default=50, help="0 runs to convergence")
+    parser.add_argument("--stocks", nargs="+", default=[""], help="words of their labels")
     parser.add_argument("--uncalibrated", action="store_true")
     options = parser.parse_args()
     rows = [["stock", "bias of IV", "s.e.", "with jumps", "its error", "`iv` held"]]
     rows[0] += ["`iv_ahead` held", "`log_vol` held", "its error", "the best EWMA's"]
     for label, design in STOCKS.items():
+        if not any(word in label for word in options.stocks):
+            continue
         runs = [simulate(design, options.seed + k, options.days) for k in range(options.runs)]
         found = [estimates(run, options.draws or None, options.uncalibrated) for run in runs]
         rows.append([label, *row(runs, found, _FIFTH_MINUTE * options.uncalibrated)])
