@@ -156,6 +156,7 @@ def test_after_a_halt_the_first_price_is_one_that_traded(calm_days):
     bins["price"][:, 600:] *= 0.9
     found = run(MARKET, FIXED, bins, particles=256)
     np.testing.assert_allclose(found["price"][:, 600], bins["price"][:, 600], rtol=1e-3)
+    np.testing.assert_allclose(found["jump_var"][:, -1], np.log(0.9) ** 2, rtol=0.2)
     # The price also diffused while it was hidden, and no filter can tell that from the jump.
     hidden = calm_days[1]["iv"][:, 600] - calm_days[1]["iv"][:, 539]
     assert np.abs(np.sqrt(found["jump_var"][:, -1]) + np.log(0.9)).max() < 4 * np.sqrt(hidden.max())

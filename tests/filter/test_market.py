@@ -120,6 +120,7 @@ def test_a_split_does_no_harm(fitted):
         inside.append(held(found[-1][-1], truth[-1][-1], "iv"))
         control = run(calibrate(steady[:fitted]), steady[fitted:])[0]
         ratios.append(found[-1]["iv"][-1] / control[-1]["iv"][-1])
+    assert np.mean(ratios) == pytest.approx(1, abs=0.12)
     room = 3 * stats.sem(ratios)
     assert abs(np.mean(ratios) - 1) < room < 0.15  # the first release read 17 to 34% low
     assert sum(inside) >= stats.binom.ppf(0.01, len(inside), 0.95)
