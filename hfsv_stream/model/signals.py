@@ -65,6 +65,10 @@ class Signal(NamedTuple):
     trend: Lanes
 
 
+ROW_OF_SIGNAL = {field[0]: row for row, field in enumerate(SIGNAL.descr)}
+_STALE, _MOVE, _BUSY, _SPREAD2, _TREND = (ROW_OF_SIGNAL[name] for name in Signal._fields)
+
+
 @inline
 def in_all_lanes(signal: np.void) -> Signal:
     """One `SIGNAL`, for every particle."""
@@ -75,7 +79,8 @@ def in_all_lanes(signal: np.void) -> Signal:
 @inline
 def from_rows(days: np.ndarray, j: int) -> Signal:
     """Bin j of days that lie side by side, with a row for each field of `SIGNAL`."""
-    return Signal(days[2, j], days[3, j], days[4, j], days[5, j], days[6, j])
+    stale, move, busy = days[_STALE, j], days[_MOVE, j], days[_BUSY, j]
+    return Signal(stale, move, busy, days[_SPREAD2, j], days[_TREND, j])
 
 
 @inline

@@ -14,7 +14,7 @@ LAYOUTS = {1: 2941207873, 2: 1654410396}
 
 def test_a_new_layout_has_a_new_checkpoint_version():
     rows = {name: value for name, value in vars(layout).items() if type(value) is int}
-    rows |= {name.upper(): row for row, name in enumerate(Values._fields, rows.pop("PARTS"))}
+    rows |= {name.upper(): row for row, name in enumerate(Values._fields, rows.pop("FIRST_PART"))}
     described = repr(
         (sorted(rows.items()), layout.SHARED.descr, SYMBOL.descr, RISK.descr, CURSOR.descr)
     )

@@ -75,8 +75,8 @@ class Joint:
             law, h.clip(-REACH, REACH), slow[1:], events, self.grid, FIXED, self.rng
         )
         rig.put(chains, at.MOVE, np.nan_to_num(prints.move), "data")
-        rig.put(chains, at.SIGNALS["stale"], prints.move == 0, "data")
-        rig.put(chains, at.SIGNALS["trend"], prints.trend, "data")
+        rig.put(chains, at.ROW_OF_SIGNAL["stale"], prints.move == 0, "data")
+        rig.put(chains, at.ROW_OF_SIGNAL["trend"], prints.trend, "data")
         return np.nan_to_num(prints.move)
 
     def scores(self):
@@ -161,10 +161,10 @@ class PricesWithoutLeverage(Chains):
 
 class StalePricesAsExact(Chains):
     def draw_prices(self):
-        stale = self.panel.data[:, at.SIGNALS["stale"]].copy()
-        self.panel.data[:, at.SIGNALS["stale"]] = 0.0
+        stale = self.panel.data[:, at.ROW_OF_SIGNAL["stale"]].copy()
+        self.panel.data[:, at.ROW_OF_SIGNAL["stale"]] = 0.0
         super().draw_prices()
-        self.panel.data[:, at.SIGNALS["stale"]] = stale
+        self.panel.data[:, at.ROW_OF_SIGNAL["stale"]] = stale
 
 
 @pytest.mark.parametrize(

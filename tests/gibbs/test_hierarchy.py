@@ -44,8 +44,8 @@ def test_the_density_and_its_slopes_are_those_of_a_dense_statement():
         cov = np.exp(2 * x[at.EFFECT_SD]) * special.expit(x[at.EFFECT_MEMORY]) ** lags
         view = u[:VIEW].copy()
         view[at.ALPHA], view[at.NOISE] = x[at.ALPHA] + effect[1], np.exp(x[at.NOISE] + noise[1])
-        view[[at.STALE_PROB, at.PARTS["tick_clock"]]] = special.expit(
-            x[[at.STALE_PROB, at.PARTS["tick_clock"]]]
+        view[[at.STALE_PROB, at.ROW_OF_PART["tick_clock"]]] = special.expit(
+            x[[at.STALE_PROB, at.ROW_OF_PART["tick_clock"]]]
         )
         gap = view - summary.centre
         return (

@@ -147,7 +147,12 @@ def grid_of(bins, fixed):
     elapsed = (np.arange(len(bins)) + 0.5) * fixed["delta"]
     terms = season.basis(elapsed, elapsed[::-1], fixed["session_seconds"])
     return Grid(
-        seen, bins["resumed"], inside, data[at.SIGNALS["busy"]], data[at.SIGNALS["spread2"]], terms
+        seen,
+        bins["resumed"],
+        inside,
+        data[at.ROW_OF_SIGNAL["busy"]],
+        data[at.ROW_OF_SIGNAL["spread2"]],
+        terms,
     )
 
 

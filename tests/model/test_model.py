@@ -29,12 +29,12 @@ def test_signals_are_those_that_the_model_made_its_prices_from():
 
     data = day_data(bins, FIXED)
     np.testing.assert_allclose(data[at.MOVE], np.nan_to_num(prints.move), atol=1e-5)
-    np.testing.assert_allclose(data[at.SIGNALS["trend"]], prints.trend, atol=1e-5)
-    np.testing.assert_array_equal(data[at.SIGNALS["stale"]], prints.move == 0)
+    np.testing.assert_allclose(data[at.ROW_OF_SIGNAL["trend"]], prints.trend, atol=1e-5)
+    np.testing.assert_array_equal(data[at.ROW_OF_SIGNAL["stale"]], prints.move == 0)
     np.testing.assert_array_equal(data[at.FRESH] > 0, seen & np.isnan(prints.move))
     np.testing.assert_array_equal(data[[at.SEEN, at.INSIDE]], [seen, grid.inside])
     np.testing.assert_allclose(
-        data[at.SIGNALS["spread2"], seen], (spread[seen] / 0.02) ** 2, rtol=0.05
+        data[at.ROW_OF_SIGNAL["spread2"], seen], (spread[seen] / 0.02) ** 2, rtol=0.05
     )
 
 
@@ -42,7 +42,7 @@ def test_signals_are_those_that_the_model_made_its_prices_from():
 def test_the_tick_clock_keeps_time_on_average(rate):
     stamps = np.random.default_rng(0).poisson(rate, 20_000)
     busy = day_data(make_bins(np.where(stamps, 100, np.nan), 5.0, stamps=stamps), FIXED)[
-        at.SIGNALS["busy"]
+        at.ROW_OF_SIGNAL["busy"]
     ]
     assert busy.min() >= -1 and abs(busy.mean()) < (0.03 if rate > 0.1 else 0.12)
     assert np.corrcoef(busy, stamps)[0, 1] > 0.9
@@ -50,7 +50,7 @@ def test_the_tick_clock_keeps_time_on_average(rate):
 
 def test_a_long_silence_runs_at_the_usual_pace():
     prices = np.where((np.arange(400) < 200) | (np.arange(400) >= 300), 100, np.nan)
-    busy = day_data(make_bins(prices, 5.0, stamps=10), FIXED)[at.SIGNALS["busy"]]
+    busy = day_data(make_bins(prices, 5.0, stamps=10), FIXED)[at.ROW_OF_SIGNAL["busy"]]
     assert not busy[210:300].any() and np.abs(busy[300:]).max() < 0.3
 
 

@@ -35,7 +35,7 @@ class KnownDay:
 
 
 def _checksum(day: Day, constants: Mapping[str, float], settings: FitSettings) -> float:
-    choices = settings.delta, settings.noise, settings.leverage, constants["tick"], *at.PARTS
+    choices = settings.delta, settings.noise, settings.leverage, constants["tick"], *at.ROW_OF_PART
     digest = hashlib.blake2b(repr(choices).encode(), digest_size=6)  # a float holds so many bytes
     for name in ("time", "price", "spread", "stamps", "resumed"):
         digest.update(day.bins[name].tobytes())

@@ -107,7 +107,7 @@ def _market_laws(constants: Mapping[str, float], delta: float) -> dict[int, Law]
     return {
         at.FAST_DECAY: normal(special.logit(fast_decay), 0.5),
         at.FAST_SD: normal(math.log(0.25), 0.5),
-        **{at.PARTS[name]: of_price(part) for name, part in PARTS.items()},
+        **{at.ROW_OF_PART[name]: of_price(part) for name, part in PARTS.items()},
         at.JUMP_ODDS: normal(math.log(_JUMPS_A_DAY / bins), 0.7),
         at.OUTLIER_ODDS: normal(math.log(1e-4), 0.8),
         at.EFFECT_SD: normal(math.log(0.25), 0.4),

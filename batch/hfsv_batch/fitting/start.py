@@ -19,30 +19,33 @@ from hfsv_stream.model.price import PARTS
 from hfsv_stream.model.signals import BASIS_POINT, event_variances
 from hfsv_stream.ticks.records import Day
 
-_ZERO_WHEN_OFF = [at.RHO, *(at.PARTS[n] for n, part in PARTS.items() if part.kind == "number")]
+_ZERO_WHEN_OFF = [
+    at.RHO,
+    *(at.ROW_OF_PART[n] for n, part in PARTS.items() if part.kind == "number"),
+]
 _FEWEST_TEAMS = 4  # of a run to convergence: the cores that it can use. Each costs a warm-up.
 _VISIBLE_NOISE = 0.15  # of a typical move's square: a round guess
 _SCATTER = 0.3  # of cold starts: wide enough that R-hat can see chains that have not met
 
 
-def _from_the_data(constants: Mapping[str, float], bin_sd: float) -> dict[int, float]:
+def _from_the_data(
+    constants: Mapping[str, float], bin_sd: float, hierarchy: Hierarchy
+) -> dict[int, float]:
     """Starts that are better than the prior's mode.
 
     Many unchanged prices can mean a large π or a large w, and the ridge between the two takes
     a hundred sweeps to walk. Real ticks are at its end, with π near 1; the share of zeros is then
     about w / √(w² + the variance of a move).
+
+    Under its default prior, the noise starts where the ticks see it. Below that, nothing leads up.
     """
+    move, prior = constants["typical_move"] / BASIS_POINT, hierarchy.prior
     zeros = min(max(constants["zero_share"], 0.01), 0.7)
-    width = constants["typical_move"] / BASIS_POINT * zeros / math.sqrt(1 - zeros**2)
-    return {at.ALPHA: math.log(bin_sd), at.STALE_PROB: 4.0, at.STALE_WIDTH: math.log(width)}
-
-
-def _noise(constants: Mapping[str, float], prior: Prior) -> dict[int, float]:
-    """Start the default prior's noise where the ticks see it. Below that, nothing leads up."""
-    if not (prior.free[at.NOISE] and prior.laws[at.NOISE].u2):
-        return {}
-    visible = math.log(_VISIBLE_NOISE * (constants["typical_move"] / BASIS_POINT) ** 2)
-    return {at.NOISE: max(prior.normal(at.NOISE)[0], visible)}
+    width = move * zeros / math.sqrt(1 - zeros**2)
+    starts = {at.ALPHA: math.log(bin_sd), at.STALE_PROB: 4.0, at.STALE_WIDTH: math.log(width)}
+    if hierarchy.market and prior.free[at.NOISE] and prior.laws[at.NOISE].u2:
+        starts[at.NOISE] = max(prior.normal(at.NOISE)[0], math.log(_VISIBLE_NOISE * move**2))
+    return starts
 
 
 def _cold(
@@ -88,9 +91,7 @@ def make_teams(
 
     rng = np.random.default_rng(settings.seed)
     u = np.zeros((count * each, hierarchy.places.size))
-    given = _from_the_data(constants, bin_sd) | (
-        _noise(constants, prior) if hierarchy.market else {}
-    )
+    given = _from_the_data(constants, bin_sd, hierarchy)
     u[:, : at.PARAMETERS] = _cold(prior, given, len(u), rng)
     if warm is not None:
         chain, draw = (rng.integers(n, size=len(u)) for n in warm.posterior["mu"].shape)

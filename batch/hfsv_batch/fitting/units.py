@@ -21,7 +21,7 @@ SOURCES = {
     "rho": at.RHO,
     "fast_theta": at.FAST_DECAY,
     "fast_sd": at.FAST_SD,
-    **at.PARTS,
+    **at.ROW_OF_PART,
     "jump_rate": at.JUMP_ODDS,
     "outlier_prob": at.OUTLIER_ODDS,
     "level_sd": at.EFFECT_SD,
@@ -63,7 +63,7 @@ def to_posterior(x: np.ndarray, delta: float, floor: float, market: bool) -> dic
         posterior |= {
             "fast_theta": np.logaddexp(0, u[at.FAST_DECAY]) / delta,
             "fast_sd": np.exp(u[at.FAST_SD]),
-            **{name: _named(PARTS[name], u[k]) for name, k in at.PARTS.items()},
+            **{name: _named(PARTS[name], u[k]) for name, k in at.ROW_OF_PART.items()},
             "jump_rate": np.exp(u[at.JUMP_ODDS]) / delta,
             "outlier_prob": expit(u[at.OUTLIER_ODDS]),
             "level_sd": np.exp(u[at.EFFECT_SD]),
@@ -90,7 +90,9 @@ def from_posterior(draws: Mapping[str, np.ndarray], delta: float, floor: float) 
             x |= {
                 at.FAST_DECAY: np.log(np.expm1(draws["fast_theta"] * delta)),
                 at.FAST_SD: np.log(draws["fast_sd"]),
-                **{k: _sampled(PARTS[n], draws[n]) for n, k in at.PARTS.items() if n in draws},
+                **{
+                    k: _sampled(PARTS[n], draws[n]) for n, k in at.ROW_OF_PART.items() if n in draws
+                },
                 at.JUMP_ODDS: np.log(draws["jump_rate"] * delta),
                 at.OUTLIER_ODDS: logit(draws["outlier_prob"]),
                 at.EFFECT_SD: np.log(draws["level_sd"]),

@@ -6,7 +6,7 @@ Parameters are unconstrained numbers, for one bin, with prices in basis points.
 import numpy as np
 
 from hfsv_stream.model import price
-from hfsv_stream.model.signals import SIGNAL
+from hfsv_stream.model.signals import ROW_OF_SIGNAL
 
 # Parameters. A chain has one of each.
 (
@@ -27,19 +27,19 @@ from hfsv_stream.model.signals import SIGNAL
     DAY_NOISE,
 ) = range(14 + len(price.PARTS))
 PARAMETERS, FIRST_PART = DAY_EFFECT, _OF_PRICE[0]
-PARTS = dict(zip(price.PARTS, _OF_PRICE, strict=True))
-STALE_WIDTH, STALE_PROB, REVERSION = (PARTS[n] for n in ("stale_width", "stale_prob", "reversion"))
+ROW_OF_PART = dict(zip(price.PARTS, _OF_PRICE, strict=True))
+STALE_WIDTH, STALE_PROB = ROW_OF_PART["stale_width"], ROW_OF_PART["stale_prob"]
+REVERSION = ROW_OF_PART["reversion"]
 OF_FACTORS = (RHO, DECAY, TAU2, FAST_DECAY, FAST_SD)
 OFF = -50.0  # the value of a log or a logit whose part the model lacks
 
 # Data: the fields of SIGNAL, in its order, and three more.
-SIGNALS = {field[0]: row for row, field in enumerate(SIGNAL.descr)}
-SEEN, FRESH, MOVE = (SIGNALS[name] for name in ("seen", "fresh", "move"))
+SEEN, FRESH, MOVE = (ROW_OF_SIGNAL[name] for name in ("seen", "fresh", "move"))
 (
     INSIDE,  # 1 after the day's first observation, up to its last
     LIVE,  # 1 from that first observation to the close; shorter days are padded
     CLOCK,  # the argument of the time-of-day series
-) = range(len(SIGNALS), len(SIGNALS) + 3)
+) = range(len(ROW_OF_SIGNAL), len(ROW_OF_SIGNAL) + 3)
 DATA = CLOCK + 1
 
 # Latent paths, which last from sweep to sweep, and then those that each sweep works out anew.

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from hfsv_batch.gibbs import layout as at
-from hfsv_batch.gibbs.prices import PARTS, frictions_of, log_density
+from hfsv_batch.gibbs.prices import PART_COUNT, frictions_of, log_density
 from hfsv_batch.gibbs.volatility import factors
 from hfsv_stream.lanes import WIDTH, Lanes, accumulate, as_lanes, fill, normals, where
 from hfsv_stream.lanes.compiled import inline, kernel
@@ -100,7 +100,7 @@ def _friction_slopes(
     _, _, _, noise, parts = frictions_of(p, constants, room)
     market, by_part = constants[0]["market"], as_lanes(room)
     by_drift = by_noise = fill(0.0)
-    for k in range(PARTS):
+    for k in range(PART_COUNT):
         by_part[k] = fill(0.0)
     for j in range(d.shape[1] - 1):
         signal, by_mean, by_var = signals.from_rows(d, j), z[_STEP_MEAN, j], z[_NOISE_VAR, j]
@@ -108,11 +108,11 @@ def _friction_slopes(
         by_noise += by_var * (signal.spread2 if market else fill(1.0))
         if market:
             slopes = price.slopes(parts, signal, z[_LOG_SD, j], by_mean, by_var)
-            for k in range(PARTS):
+            for k in range(PART_COUNT):
                 by_part[k] += slopes[k]
     accumulate(out, at.DRIFT, by_drift)
     accumulate(out, at.NOISE, noise * by_noise)
-    for k in range(PARTS):
+    for k in range(PART_COUNT):
         row = at.FIRST_PART + k
         accumulate(out, row, by_part[k] * price.constrain(k, p[row])[1])
 
@@ -144,7 +144,7 @@ def leap(
     for lane in range(WIDTH):  # assigning a whole row would take seconds to compile
         out[DENSITY, lane] = density[lane]
     _kick(z, p, gains, moving, kick, out)
-    _friction_slopes(as_lanes(data), z, p, constants, np.empty(PARTS * WIDTH, np.float32), out)
+    _friction_slopes(as_lanes(data), z, p, constants, np.empty(PART_COUNT * WIDTH, np.float32), out)
     for k in range(moving if scored else 0):
         for j in range(1, z.shape[1]):
             accumulate(

@@ -29,7 +29,7 @@ from hfsv_stream.model import price, signals
 from hfsv_stream.model.fit import REACH
 from hfsv_stream.model.signals import EVENT_SIZES
 
-PARTS = len(price.PARTS)
+PART_COUNT = len(price.PARTS)
 _SMALL_SHARE = EVENT_SIZES[0][0]
 
 
@@ -37,7 +37,7 @@ _SMALL_SHARE = EVENT_SIZES[0][0]
 def frictions_of(p: Lanes, constants: np.ndarray, room: np.ndarray) -> tuple:
     """A lane's mean of h, drift, noise floor, noise and `price.Values`; those stay in `room`."""
     rows = as_lanes(room)
-    for k in range(PARTS):
+    for k in range(PART_COUNT):
         rows[k] = price.constrain(k, p[at.FIRST_PART + k])[0]
     floor, noise = fill(constants[0]["noise_floor"]), exp(p[at.NOISE] + p[at.DAY_NOISE])
     return p[at.ALPHA] + p[at.DAY_EFFECT], p[at.DRIFT], floor, noise, price.values(rows)
@@ -64,7 +64,7 @@ def describe_steps(
     """Run the factors forward from their shocks, and write each bin's normal laws."""
     d, z, p = as_lanes(data), as_lanes(latent), as_lanes(parameters)
     theta, tau, rho, slow_sd, fast_theta, fast_tau, fast_sd = factors(p)
-    frictions = frictions_of(p, constants, np.empty(PARTS * WIDTH, np.float32))
+    frictions = frictions_of(p, constants, np.empty(PART_COUNT * WIDTH, np.float32))
     market = constants[0]["market"]
     slow, fast = slow_sd * z[at.SLOW_SHOCK, 0], fast_sd * z[at.FAST_SHOCK, 0]
     for j in range(d.shape[1] - 1):
@@ -106,7 +106,7 @@ def log_density(
     """
     d, z, p = as_lanes(data), as_lanes(latent), as_lanes(parameters)
     theta, tau, rho, slow_sd, fast_theta, fast_tau, fast_sd = factors(p)
-    frictions = frictions_of(p, constants, np.empty(PARTS * WIDTH, np.float32))
+    frictions = frictions_of(p, constants, np.empty(PART_COUNT * WIDTH, np.float32))
     market = constants[0]["market"]
     parts = frictions[4]
     stale_weight = price.unchanged_weight(parts)

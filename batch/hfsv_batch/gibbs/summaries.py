@@ -19,7 +19,7 @@ from scipy.special import expit
 from hfsv_batch.gibbs import layout as at
 from hfsv_stream.model import price
 
-_SHARES = [k for name, k in at.PARTS.items() if price.PARTS[name].kind == "share"]
+_SHARES = [k for name, k in at.ROW_OF_PART.items() if price.PARTS[name].kind == "share"]
 _STEP = 0.02  # of a difference: short beside any posterior sd, and long beside float32's rounding
 
 

@@ -30,10 +30,10 @@ MOMENTS, FIELDS = IV + 1, NOISE_VAR + 1
     RHO,
     FAST_THETA,
     FAST_TAU,
-    PARTS,  # the first of `model.price.Values`
+    FIRST_PART,  # the first of `model.price.Values`
 ) = range(7)
-PARAMETERS = PARTS + len(price.PARTS)
-STALE_VAR = PARTS + price.Values._fields.index("stale_var")
+PARAMETERS = FIRST_PART + len(price.PARTS)
+STALE_VAR = FIRST_PART + price.Values._fields.index("stale_var")
 DRAWS = 256
 
 # What a calibration says of a symbol as a whole: posterior means, unless named otherwise.

@@ -13,7 +13,7 @@ from hfsv_stream.model.fit import DAY_NOISE_SD, MOST_SLOW_SD, SymbolFit, long_ru
 from hfsv_stream.model.general import is_general
 from hfsv_stream.model.signals import BASIS_POINT
 
-_NO_NOISE = 1e-20  # bp², standing for none
+_NOTHING = 1e-20  # bp²: a variance of zero that has a log, and can be divided by
 _MEDIAN_OF_SIZE = 0.6745  # that of a standard normal
 
 
@@ -58,7 +58,7 @@ def fill_in(symbol: str, fit: SymbolFit, settings: FilterSettings, fitted: np.vo
 
     floor = constants["noise_floor"]
     excess = (draws["xi2"] - floor) / BASIS_POINT**2
-    noise = np.log(np.maximum(excess, _NO_NOISE))
+    noise = np.log(np.maximum(excess, _NOTHING))
     fitted["noise_floor"] = floor / BASIS_POINT**2
     fitted["noise"], fitted["noise_var"] = noise.mean(), noise.var()
     if market:
@@ -81,9 +81,9 @@ def _fill_in_market(
     rate = draws["fast_theta"] * delta
     table[at.FAST_THETA] = np.exp(-rate)
     table[at.FAST_TAU] = draws["fast_sd"] * np.sqrt(-np.expm1(-2 * rate))
-    for row, (name, part) in enumerate(price.PARTS.items(), at.PARTS):
+    for row, (name, part) in enumerate(price.PARTS.items(), at.FIRST_PART):
         value = draws.get(name, 0.0)  # a fit from before a part has it switched off
-        table[row] = (value / BASIS_POINT) ** 2 if part.kind == "size" else value
+        table[row] = (value / BASIS_POINT) ** 2 + _NOTHING if part.kind == "size" else value
 
     fitted["season"] = draws["season"].mean(axis=0)
     fitted["fast_var"] = np.mean(draws["fast_sd"] ** 2)

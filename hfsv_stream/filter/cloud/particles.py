@@ -79,7 +79,7 @@ def predict(
     k = i % (at.DRAWS // WIDTH)
     rho, drift, noise = p[at.RHO, k], p[at.DRIFT, k], c[at.NOISE_VAR, i]
     if market:
-        h, parts = c[at.SLOW, i] + c[at.FAST, i] + season, price.values(p[at.PARTS :, k])
+        h, parts = c[at.SLOW, i] + c[at.FAST, i] + season, price.values(p[at.FIRST_PART :, k])
         sigma, drift, noise = price.step(parts, signal, h, drift, floor, noise)
     else:
         sigma, noise = exp(c[at.SLOW, i]), noise + floor
@@ -164,7 +164,7 @@ def advance(
                 var += where(u < 0.5, fitted["event_small"], where(u < 1.0, signals.DIFFUSE, 0.0))
         elif seen:
             shown = fill(1.0)  # the chance of this price being shown, over its normal density
-            parts = price.values(p[at.PARTS :, k])
+            parts = price.values(p[at.FIRST_PART :, k])
             if market and stale:
                 noise, shown = noise + parts.stale_var, price.unchanged_weight(parts)
             elif market:

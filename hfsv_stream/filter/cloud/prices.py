@@ -56,7 +56,7 @@ def pit(cloud: np.ndarray, table: np.ndarray, fitted: np.void, current: np.void)
         var += noise
         chance = _normal_cdf((move - mean) / sqrt(var))
         if fitted["market"]:
-            parts = price.values(p[at.PARTS :, i % (at.DRAWS // WIDTH)])
+            parts = price.values(p[at.FIRST_PART :, i % (at.DRAWS // WIDTH)])
             precision = 1.0 / (var + parts.stale_var)
             narrowed = parts.stale_var * precision
             atom = parts.stale_prob * sqrt(narrowed) * exp(-0.5 * mean * mean * precision)
