@@ -52,12 +52,10 @@ class Hamiltonian:
         places = hierarchy.places
         slow = [k for k in at.OF_FACTORS if hierarchy.free[k]]
         rest = np.setdiff1d(np.flatnonzero(hierarchy.free), [*slow, *places.terms]).tolist()
-        self.shape = Shape(slow + rest)
+        self.shape = Shape(slow + rest, places.size)
         self._paces = np.repeat([_SLOW_PACE, _PACE], [len(slow), len(rest)])
         self._events, self._moving = (counts, events.chances(days)), 2 if hierarchy.market else 1
-        self._effects, self._noises = (
-            own[hierarchy.sampled] for own in (places.effects, places.noises)
-        )
+        self._own = np.array([places.effects, places.noises])[:, hierarchy.sampled].copy()
         self._warp = None
         if hierarchy.market and hierarchy.free[at.NOISE]:
             self._warp = places.noises, warp.log_knee(days, places.days)
@@ -79,12 +77,13 @@ class Hamiltonian:
         before = first.density - kinetic - np.vecdot(momentum, momentum) / 2
 
         momentum += step / 2 * first.slopes
+        strides = step[:, None] * self.shape.root
         with np.errstate(all="ignore"):  # a trajectory that diverges is simply refused
             for left in range(_MARKET_LEAPS if self.hierarchy.market else _LEAPS, 0, -1):
                 halves = 2 if left > 1 else 1
-                trial = self.shape.moved(trial, (step * momentum) @ self.shape.root)
+                trial = trial + momentum @ strides
                 point = self._leap(trial, angle, halves * kick, scored=left == 1)
-                momentum += halves * step / 2 * point.slopes
+                momentum += (step if left > 1 else step / 2) * point.slopes
             ratio = point.density - point.kinetic - np.vecdot(momentum, momentum) / 2 - before
         chance = np.exp(np.minimum(np.where(np.isfinite(ratio), ratio, -np.inf), 0.0))
         accept = (rng.random(len(u)) < chance)[:, None]
@@ -97,10 +96,10 @@ class Hamiltonian:
     def reshape(self, u: np.ndarray, weight: float, rng: np.random.Generator) -> np.ndarray:
         """Measure the curvature at `u`. Gives `u`, with any chain that is far out moved in."""
         self._launch(rng)
-        moved, u = self.shape.moved, self._warped(u)
+        u = self._warped(u)
 
         def slopes_at(step: np.ndarray) -> np.ndarray:
-            return self._leap(moved(u, step), scored=False).slopes
+            return self._leap(u + step, scored=False).slopes
 
         with np.errstate(all="ignore"):
             bends = [(slopes_at(-row) - slopes_at(row)) / 2 for row in self.shape.root]
@@ -110,7 +109,7 @@ class Hamiltonian:
             here = self._leap(u)
             newton, far = here.slopes @ self.shape.root, np.abs(here.slopes).max(axis=1) > _FAR
             for share in (1.0, 0.3, 0.1) * bool(far.any()):
-                trial = moved(u, share * newton)
+                trial = u + share * newton
                 better = far & (self._leap(trial).density > here.density)
                 u, far = np.where(better[:, None], trial, u), far & ~better
         return self._unwarped(u)
@@ -141,14 +140,8 @@ class Hamiltonian:
         )
         if self.hierarchy.market:
             events.add_density(u, *self._events, by_day)
-        sums = by_day.sum(axis=2)
         density, slopes = self.hierarchy.evaluate(u)
-        slopes[:, : at.PARAMETERS] += sums[: at.PARAMETERS].T
-        slopes[:, self._effects] += by_day[at.ALPHA]
-        slopes[:, self._noises] += by_day[at.NOISE]
+        kinetic = leaps.add_days(by_day, self.hierarchy.free, self._own, density, slopes)
         if self._warp:
             warp.change_variable(u, *self._warp, density, slopes)
-        along = slopes[:, self.shape.which] @ self.shape.root.T
-        return _Point(
-            density + sums[leaps.DENSITY], sums[leaps.KINETIC], along, by_day[: at.PARAMETERS]
-        )
+        return _Point(density, kinetic, slopes @ self.shape.root.T, by_day[: at.PARAMETERS])

@@ -154,6 +154,26 @@ def leap(
 
 
 @kernel
+def add_days(
+    by_day: np.ndarray, free: np.ndarray, own: np.ndarray, density: np.ndarray, slopes: np.ndarray
+) -> np.ndarray:
+    """Add a leap's results to each chain's density and slopes, and give its kinetic energy.
+
+    `own` holds the places of each day's effect, and of its noise.
+    """
+    kinetic = np.zeros(len(density))
+    for c in range(len(density)):
+        for d in range(by_day.shape[2]):
+            density[c] += by_day[DENSITY, c, d]
+            kinetic[c] += by_day[KINETIC, c, d]
+            for k in range(at.PARAMETERS):
+                slopes[c, k] += by_day[k, c, d] if free[k] else 0.0
+            slopes[c, own[0, d]] += by_day[at.ALPHA, c, d]
+            slopes[c, own[1, d]] += by_day[at.NOISE, c, d]
+    return kinetic
+
+
+@kernel
 def land(latent: np.ndarray, moving: int, accepted: np.ndarray) -> None:
     """Keep the trial drives of the lanes whose move was accepted."""
     z, accept = as_lanes(latent), as_lanes(accepted)[0] > 0.0

@@ -68,7 +68,8 @@ class Panel:
 
     def gather(self, run: Callable[[int], np.ndarray]) -> np.ndarray:
         """Call `run` on each group, and reshape its lanes to (..., chain, day)."""
-        lanes = np.concatenate([run(group) for group in range(len(self._lane))], axis=-1)
+        groups = [run(group) for group in range(len(self._lane))]
+        lanes = np.concatenate(groups, axis=-1) if groups[1:] else groups[0]
         used = np.ascontiguousarray(lanes[..., : self.shape[0] * self.shape[1]])
         return used.reshape(*lanes.shape[:-1], *self.shape)
 

@@ -14,21 +14,16 @@ _MOST_GROWTH = 3.0  # of an sd in one lesson, since a flat spot says little
 class Shape:
     """`root` has a row for each direction in the unknowns `which`, one sd long.
 
-    It is triangular: row k moves unknown k, and those after it as far as they follow.
+    Row k moves the kth of them, and those after it as far as they follow. It moves no other.
     """
 
-    def __init__(self, which: Sequence[int]) -> None:
-        self.which = np.array(which)
-        self.root = _FIRST_SD * np.eye(len(which))
-
-    def moved(self, u: np.ndarray, step: np.ndarray) -> np.ndarray:
-        """`u` with a step added to these unknowns."""
-        moved = u.copy()
-        moved[:, self.which] += step
-        return moved
+    def __init__(self, which: Sequence[int], unknowns: int) -> None:
+        self._which = np.array(which, int)
+        self.root = _FIRST_SD * np.eye(unknowns)[self._which]
 
     def learn(self, curvature: np.ndarray, weight: float) -> None:
         """Mix in a curvature, measured along the rows of `root`."""
         values, vectors = np.linalg.eigh(curvature)
         values = np.maximum(np.abs(values), _MOST_GROWTH**-2) ** weight
-        self.root = np.linalg.qr((vectors / np.sqrt(values)).T @ self.root).R
+        rows = (vectors / np.sqrt(values)).T @ self.root[:, self._which]
+        self.root[:, self._which] = np.linalg.qr(rows).R

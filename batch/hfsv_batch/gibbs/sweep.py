@@ -60,7 +60,7 @@ class Chains:
         self._bins_a_day = np.mean([day[at.INSIDE].sum() for day in days])
         self._hamiltonian = Hamiltonian(days, self.panel, constants, hierarchy, self.events)
         again = [at.RHO] if at.RHO in factors else []  # the drives hold it tightest
-        self._walk = Walk(factors, turns=factors + again)
+        self._walk = Walk(factors, places.size, turns=factors + again)
 
     def sweep(self, tune: bool = False) -> None:
         """Draw everything once. Warm-up sweeps `tune` the Metropolis blocks."""

@@ -17,17 +17,17 @@ _LENGTH, _JITTER, _TARGET_RATE = 2.2, 0.33, 0.3
 class Walk:
     """Moves some of the unknowns of every chain, each chain on its own."""
 
-    def __init__(self, which: Sequence[int], turns: Sequence[int]) -> None:
+    def __init__(self, which: Sequence[int], unknowns: int, turns: Sequence[int]) -> None:
         """`turns` names, for each step of a move, the unknown whose row of the `Shape` it takes."""
-        self.shape, self.scale = Shape(which), _LENGTH
+        self.shape, self.scale = Shape(which, unknowns), _LENGTH
         self._rows = [which.index(unknown) for unknown in turns]
 
     def reshape(self, density: LogDensity, u: np.ndarray, weight: float) -> None:
         """Measure the curvature at `u`, by differences about one sd long."""
-        twice, root, moved = 2 * density(u), self.shape.root, self.shape.moved
+        twice, root = 2 * density(u), self.shape.root
 
         def bend(step: np.ndarray) -> float:
-            bends = twice - density(moved(u, step)) - density(moved(u, -step))
+            bends = twice - density(u + step) - density(u - step)
             return float(np.nan_to_num(bends, nan=1.0, posinf=1e4).mean())
 
         curvature = np.diag([bend(row) for row in root])
@@ -46,7 +46,7 @@ class Walk:
         slack = rng.standard_exponential(size)
         current, accepted = density(u), 0
         for step, allowed in zip(steps, slack, strict=True):
-            proposal = self.shape.moved(u, step)
+            proposal = u + step
             proposed = density(proposal)
             accept = proposed > current - allowed
             u = np.where(accept[:, None], proposal, u)
