@@ -47,6 +47,7 @@ def test_the_density_and_its_slopes_are_those_of_a_dense_statement():
         view[[at.STALE_PROB, at.ROW_OF_PART["tick_clock"]]] = special.expit(
             x[[at.STALE_PROB, at.ROW_OF_PART["tick_clock"]]]
         )
+        view[at.DECAY] = np.exp(x[at.DECAY] / 2)
         gap = view - summary.centre
         return (
             hierarchy.prior.log_density(x[None])[0]

@@ -133,7 +133,7 @@ def test_a_leap_is_pushed_by_the_slopes_of_that_density(market):
     for k, path in enumerate(drives):
         rig.put(chains, at.TRIAL + k, path)
     slopes = dense.run(
-        lambda d, z, p, _: leaps.leap(d, z, p, chains.constants, gains, 0.0, 1.0, True)
+        lambda d, z, p, _: leaps.leap(d, z, p, chains.constants, gains, 0.0, 1.0, True, True)
     )
 
     either_way = step * np.resize([1, -1], 16)

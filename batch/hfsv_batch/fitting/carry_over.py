@@ -15,7 +15,7 @@ import numpy as np
 
 from hfsv_batch.fitting.settings import FitSettings
 from hfsv_batch.gibbs import layout as at
-from hfsv_batch.gibbs.summaries import Summary, summarise
+from hfsv_batch.gibbs.summaries import POWERS, Summary, summarise
 from hfsv_batch.gibbs.sweep import Chains
 from hfsv_stream.model.fit import SymbolFit, long_run_gain
 from hfsv_stream.model.signals import BASIS_POINT
@@ -36,7 +36,7 @@ class KnownDay:
 
 def _checksum(day: Day, constants: Mapping[str, float], settings: FitSettings) -> float:
     choices = settings.delta, settings.noise, settings.leverage, constants["tick"], *at.ROW_OF_PART
-    digest = hashlib.blake2b(repr(choices).encode(), digest_size=6)  # a float holds so many bytes
+    digest = hashlib.blake2b(f"{choices}{POWERS}".encode(), digest_size=6)  # as a float can hold
     for name in ("time", "price", "spread", "stamps", "resumed"):
         digest.update(day.bins[name].tobytes())
     return float(int.from_bytes(digest.digest()))

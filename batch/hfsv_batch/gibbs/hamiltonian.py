@@ -1,7 +1,9 @@
 """A Hamiltonian move of the drives and of every unknown but the season, the price integrated out.
 
 The unknowns take leapfrog steps beside the drives' `leaps`. Their mass is dense: it is their
-curvature given the drives. Under `market` the noise moves in the coordinate of `warp`.
+curvature given the drives. Under `market` the noise moves in the coordinate of `warp`, and the
+frictions, whose slopes are dear and change slowly, are kicked twice as hard on every second leap.
+A path is then still the same backwards, since the leaps are even in number.
 """
 
 import math
@@ -56,6 +58,8 @@ class Hamiltonian:
         self._paces = np.repeat([_SLOW_PACE, _PACE], [len(slow), len(rest)])
         self._events, self._moving = (counts, events.chances(days)), 2 if hierarchy.market else 1
         self._own = np.array([places.effects, places.noises])[:, hierarchy.sampled].copy()
+        self._weights = np.tile(hierarchy.prior.free, (3, 1)).astype(float)  # by `frictions`
+        self._weights[:, leaps.FRICTIONS] *= np.arange(3)[:, None]
         self._warp = None
         if hierarchy.market and hierarchy.free[at.NOISE]:
             self._warp = places.noises, warp.log_knee(days, places.days)
@@ -73,17 +77,18 @@ class Hamiltonian:
         kinetic = self._launch(rng)
         momentum = rng.standard_normal((len(u), len(self.shape.root)))
         trial = self._warped(u)
-        first = point = self._leap(trial, 0.0, kick)
+        count, every = (_MARKET_LEAPS, 2) if self.hierarchy.market else (_LEAPS, 1)
+        first = point = self._leap(trial, 0.0, kick, frictions=every)
         before = first.density - kinetic - np.vecdot(momentum, momentum) / 2
 
         momentum += step / 2 * first.slopes
         strides = step[:, None] * self.shape.root
         with np.errstate(all="ignore"):  # a trajectory that diverges is simply refused
-            for left in range(_MARKET_LEAPS if self.hierarchy.market else _LEAPS, 0, -1):
-                halves = 2 if left > 1 else 1
+            for done in range(1, count + 1):
+                last, frictions = done == count, 0 if done % every else every
                 trial = trial + momentum @ strides
-                point = self._leap(trial, angle, halves * kick, scored=left == 1)
-                momentum += (step if left > 1 else step / 2) * point.slopes
+                point = self._leap(trial, angle, kick if last else 2 * kick, last, frictions)
+                momentum += (step / 2 if last else step) * point.slopes
             ratio = point.density - point.kinetic - np.vecdot(momentum, momentum) / 2 - before
         chance = np.exp(np.minimum(np.where(np.isfinite(ratio), ratio, -np.inf), 0.0))
         accept = (rng.random(len(u)) < chance)[:, None]
@@ -129,19 +134,22 @@ class Hamiltonian:
         return energy.sum(axis=1)
 
     def _leap(
-        self, warped: np.ndarray, angle: float = 0.0, kick: float = 0.0, scored: bool = True
+        self,
+        warped: np.ndarray,
+        angle: float = 0.0,
+        kick: float = 0.0,
+        scored: bool = True,
+        frictions: int = 1,
     ) -> _Point:
+        """`frictions` is the weight of their slopes."""
         u = self._unwarped(warped)
         data, latent, p = self.panel.data, self.panel.latent, self.panel.parameters(u)
-        by_day = self.panel.gather(
-            lambda g: leaps.leap(
-                data[g], latent[g], p[g], self.constants, self.gains, angle, kick, scored
-            )
-        )
+        shared = self.constants, self.gains, angle, kick, scored, frictions > 0
+        by_day = self.panel.gather(lambda g: leaps.leap(data[g], latent[g], p[g], *shared))
         if self.hierarchy.market:
             events.add_density(u, *self._events, by_day)
         density, slopes = self.hierarchy.evaluate(u)
-        kinetic = leaps.add_days(by_day, self.hierarchy.free, self._own, density, slopes)
+        kinetic = leaps.add_days(by_day, self._weights[frictions], self._own, density, slopes)
         if self._warp:
             warp.change_variable(u, *self._warp, density, slopes)
         return _Point(density, kinetic, slopes @ self.shape.root.T, by_day[: at.PARAMETERS])

@@ -17,6 +17,7 @@ from hfsv_stream.lanes.compiled import inline, kernel
 from hfsv_stream.model import price, signals
 
 DENSITY, KINETIC = at.PARAMETERS, at.PARAMETERS + 1  # rows of a leap's result, after the slopes
+FRICTIONS = [at.DRIFT, at.NOISE, *at.ROW_OF_PART.values()]  # their slopes take a pass more
 _STEP_MEAN, _LOG_SD, _NOISE_VAR = range(at.SCRATCH, at.SCRATCH + 3)  # rows that `_kick` leaves
 
 
@@ -127,10 +128,12 @@ def leap(
     angle: float,
     kick: float,
     scored: bool,
+    frictions: bool,
 ) -> np.ndarray:
     """Rotate the trial drives, then kick them.
 
-    Gives the slopes and, if `scored`, the density and the energy.
+    Gives the slopes, which are zero in the `FRICTIONS` unless those are asked for; and, if
+    `scored`, the density and the energy.
     """
     z, p, moving = as_lanes(latent), as_lanes(parameters), 2 if constants[0]["market"] else 1
     cos, sin = math.cos(angle), math.sin(angle)
@@ -144,7 +147,9 @@ def leap(
     for lane in range(WIDTH):  # assigning a whole row would take seconds to compile
         out[DENSITY, lane] = density[lane]
     _kick(z, p, gains, moving, kick, out)
-    _friction_slopes(as_lanes(data), z, p, constants, np.empty(PART_COUNT * WIDTH, np.float32), out)
+    if frictions:
+        room = np.empty(PART_COUNT * WIDTH, np.float32)
+        _friction_slopes(as_lanes(data), z, p, constants, room, out)
     for k in range(moving if scored else 0):
         for j in range(1, z.shape[1]):
             accumulate(
@@ -155,11 +160,15 @@ def leap(
 
 @kernel
 def add_days(
-    by_day: np.ndarray, free: np.ndarray, own: np.ndarray, density: np.ndarray, slopes: np.ndarray
+    by_day: np.ndarray,
+    weights: np.ndarray,
+    own: np.ndarray,
+    density: np.ndarray,
+    slopes: np.ndarray,
 ) -> np.ndarray:
     """Add a leap's results to each chain's density and slopes, and give its kinetic energy.
 
-    `own` holds the places of each day's effect, and of its noise.
+    Each parameter's slope has a weight. `own` holds the places of the days' effects and noises.
     """
     kinetic = np.zeros(len(density))
     for c in range(len(density)):
@@ -167,9 +176,9 @@ def add_days(
             density[c] += by_day[DENSITY, c, d]
             kinetic[c] += by_day[KINETIC, c, d]
             for k in range(at.PARAMETERS):
-                slopes[c, k] += by_day[k, c, d] if free[k] else 0.0
+                slopes[c, k] += weights[k] * by_day[k, c, d] if weights[k] else 0.0
             slopes[c, own[0, d]] += by_day[at.ALPHA, c, d]
-            slopes[c, own[1, d]] += by_day[at.NOISE, c, d]
+            slopes[c, own[1, d]] += weights[at.NOISE] * by_day[at.NOISE, c, d]
     return kinetic
 
 

@@ -7,7 +7,8 @@ the posterior (Salimans and Knowles 2013).
 
 A likelihood is flat in the log of a noise that is too small to see, and in the logit of a share
 that is nearly 0 or 1. It is far closer to a quadratic in the noise and the share themselves, so
-a summary takes those.
+a summary takes those. It is flat, too, in the log of a decay that is too slow to see. There the
+square root did best on the corpus.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,6 +20,7 @@ from scipy.special import expit
 from hfsv_batch.gibbs import layout as at
 from hfsv_stream.model import price
 
+POWERS = {at.NOISE: 1.0, at.DECAY: 0.5}  # a summary takes exp(power × u) of these
 _SHARES = [k for name, k in at.ROW_OF_PART.items() if price.PARTS[name].kind == "share"]
 _STEP = 0.02  # of a difference: short beside any posterior sd, and long beside float32's rounding
 
@@ -34,7 +36,9 @@ class Summary(NamedTuple):
 def natural(views: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Views, on the last axis, in a summary's coordinates; and each coordinate's derivative."""
     values, derivatives = views.copy(), np.ones(views.shape)
-    values[..., at.NOISE] = derivatives[..., at.NOISE] = np.exp(views[..., at.NOISE])
+    for k, power in POWERS.items():
+        values[..., k] = value = np.exp(power * views[..., k])
+        derivatives[..., k] = power * value
     values[..., _SHARES] = shares = expit(views[..., _SHARES])
     derivatives[..., _SHARES] = shares * (1 - shares)
     return values, derivatives
