@@ -10,8 +10,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
+from hfsv_stream.lanes.fading import fading_sums
 from hfsv_stream.simulation.design import Design
 
 STEPS_PER_SECOND = 10
@@ -36,7 +36,7 @@ def ornstein_uhlenbeck(shocks: np.ndarray, decay: float, sd: float) -> np.ndarra
     """A stationary path with one point per standard normal shock; the first sets its start."""
     scaled = shocks * (sd * math.sqrt(1 - decay**2))
     scaled[0] = shocks[0] * sd
-    return lfilter([1.0], [1.0, -decay], scaled)
+    return fading_sums(scaled, decay)
 
 
 def _time_of_day(steps: int) -> np.ndarray:

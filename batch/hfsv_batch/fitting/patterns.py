@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
 from hfsv_batch.gibbs.hierarchy import SEASON_SCALE
 from hfsv_stream.filter.level.layout import SLOT_SECONDS, SLOTS
+from hfsv_stream.lanes.fading import fading_sums
 from hfsv_stream.model import season
 from hfsv_stream.model.measures import FINE_SECONDS
 
@@ -94,7 +94,7 @@ def _spikes(cells: _Cells, values: np.ndarray, terms: np.ndarray, prior: float) 
 
 def _smoothed_squares(days: Sequence[np.ndarray], delta: float, seconds: float) -> np.ndarray:
     keep = math.exp(-delta / seconds)
-    return np.concatenate([lfilter([1.0], [1.0, -keep], day) ** 2 * (1 - keep**2) for day in days])
+    return np.concatenate([fading_sums(day, keep) ** 2 * (1 - keep**2) for day in days])
 
 
 def fit_patterns(
