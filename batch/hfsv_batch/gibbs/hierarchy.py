@@ -19,6 +19,16 @@ SEASON_SD = SEASON_SCALE / np.arange(1, season.TERMS + 1)  # the prior prefers a
 
 
 @kernel
+def _normals_about_zero(u: np.ndarray, precision: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    density, slopes = np.zeros(len(u)), np.zeros(u.shape)
+    for c in range(len(u)):
+        for k in range(len(precision)):
+            slopes[c, k] = -precision[k] * u[c, k]
+            density[c] += 0.5 * u[c, k] * slopes[c, k]
+    return density, slopes
+
+
+@kernel
 def _add_effects(
     u: np.ndarray, effects: np.ndarray, density: np.ndarray, slopes: np.ndarray
 ) -> None:
@@ -64,8 +74,7 @@ class Hierarchy:
 
     def evaluate(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each chain's log density, up to a constant, and its slopes."""
-        slopes = -self._precision * u
-        density = np.vecdot(u, slopes) / 2
+        density, slopes = _normals_about_zero(u, self._precision)
         if self._summaries:
             centre, slope, curvature = self._summaries
             values, derivatives = natural(u @ self._views.swapaxes(1, 2))
