@@ -45,9 +45,9 @@ def without_hours(pooled: dict) -> None:
 
 EDITS = {
     "the whole model": lambda pooled: None,
-    "without the regression": without_terms(""),
-    "without its drifts": without_terms("drift"),
-    "without its spikes and marks": without_terms("spike", "mark"),
+    "without the forecast's correction": without_terms(""),
+    "without its net moves": without_terms("drift"),
+    "without its terms in the clock": without_terms("spike", "mark"),
     "without its terms in the level's states": without_terms("factor", "activity"),
     "without memory beyond minutes": without_hours,
     "without ticks as a measure": with_level(ticks_seconds=1e9),
