@@ -3,7 +3,7 @@
 The unknowns take leapfrog steps beside the drives' `leaps`. Their mass is dense: it is their
 curvature given the drives. Under `market` the noise moves in the coordinate of `warp`, and the
 frictions, whose slopes are dear and change slowly, are kicked twice as hard on every second leap.
-A path is then still the same backwards, since the leaps are even in number.
+Leaps come in pairs there, so that a path is still the same backwards.
 """
 
 import math
@@ -19,7 +19,7 @@ from hfsv_batch.gibbs.panel import Panel
 from hfsv_batch.gibbs.shape import Shape
 
 # These gave about the most effective draws a second, over liquid and thin symbols of the corpus.
-_LEAPS, _MARKET_LEAPS = 4, 22
+_LEAPS, _MARKET_PAIRS = 4, 11  # of leaps
 # An unknown's step in sds, over the drives' angle. The factors' parameters have furthest to go,
 # since the drives hold them far tighter than the ticks do.
 _PACE, _SLOW_PACE = 0.5, 2.0
@@ -77,7 +77,7 @@ class Hamiltonian:
         kinetic = self._launch(rng)
         momentum = rng.standard_normal((len(u), len(self.shape.root)))
         trial = self._warped(u)
-        count, every = (_MARKET_LEAPS, 2) if self.hierarchy.market else (_LEAPS, 1)
+        count, every = (2 * _MARKET_PAIRS, 2) if self.hierarchy.market else (_LEAPS, 1)
         first = point = self._leap(trial, 0.0, kick, frictions=every)
         before = first.density - kinetic - np.vecdot(momentum, momentum) / 2
 
