@@ -7,6 +7,7 @@ every committed file of both packages and run `hfsv demo` outside the checkout. 
 index, and takes a few minutes.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -18,7 +19,8 @@ PACKAGES = {"hfsv_stream": CHECKOUT, "hfsv_batch": CHECKOUT / "batch"}
 
 
 def run(*command: str | Path, cwd: Path) -> str:
-    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True)
     if done.returncode:
         sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stdout}{done.stderr}")
     return done.stdout
